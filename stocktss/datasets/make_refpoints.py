@@ -23,14 +23,17 @@ FBAR = (2, 8)
 STEEPNESS, R0, SIGMA, RHO = 0.75, 5e6, 0.5, 0.3
 
 _YEARS, _AGES = np.arange(1980, 2025), np.arange(12)
-_LEAD_IN = 40  # years simulated before the first, with its rates
+LEAD_IN = 40  # years simulated before the first, with its rates
 
 
 def make() -> pd.DataFrame:
     """The stock's long table."""
     rng = np.random.default_rng(23)
     stock = _rates(rng)
-    table = stock.table.assign(stock_n=_numbers(stock, rng).ravel())
+    curve = Curve("beverton_holt", h=STEEPNESS, r0=R0, spr0=stock.spr0(bio_years=_YEARS.size))
+    z = rng.standard_normal((LEAD_IN + _YEARS.size, 1))
+    step.autocorrelate(z, np.array([RHO]))
+    table = stock.table.assign(stock_n=numbers_at_age(stock, curve, np.exp(SIGMA * z)).ravel())
     total = table["harvest"] + table["m"]
     table["catch_n"] = table["stock_n"] * table["harvest"] / total * -np.expm1(-total)
     table["landings_n"] = table["catch_n"] * table.pop("landed_share")
@@ -64,19 +67,17 @@ def _rates(rng: np.random.Generator) -> Stock:
     )
 
 
-def _numbers(stock: Stock, rng: np.random.Generator) -> Array:
-    span = (_YEARS[0], _YEARS[-1])
-    biology, f = prepare_biology(stock, span, span), stock.history["f"].to_numpy()
-    curve = Curve("beverton_holt", h=STEEPNESS, r0=R0, spr0=stock.spr0(bio_years=span))
+def numbers_at_age(stock: Stock, curve: Curve, multipliers: Array) -> Array:
+    """Years by ages, under the stock's rates. ``multipliers`` of recruitment are a column, from the lead-in on."""
+    f = stock.history["f"].to_numpy()
+    biology = prepare_biology(stock, f.size, f.size)
     curves = step.Curves(np.array([curve.code], np.int64), *np.array([[curve.a], [curve.b], [curve.g]]))
     start = equilibrium_start(biology, curves, f[0])
     state = step.State(*start, start.f.copy())
-    z = rng.standard_normal((_LEAD_IN + _YEARS.size, 1))
-    step.autocorrelate(z, np.array([RHO]))
     rates = np.multiply(*biology.factors())[..., None]
-    numbers = np.empty((_YEARS.size, _AGES.size))
-    for year, multiplier in enumerate(np.exp(SIGMA * z)):
-        row = max(year - _LEAD_IN, 0)
+    numbers = np.empty((f.size, len(stock.ages)))
+    for year, multiplier in enumerate(multipliers):
+        row = max(year - LEAD_IN, 0)
         step.begin_year(state, rates[row], curves, multiplier, year, True)
         state.f[0] = f[row]
         step.spawn(state, rates[row], curves, multiplier, year, True)

@@ -25,6 +25,7 @@ from stocktss.recruitment import (
 )
 from stocktss.recruitment.curves.formulas import CURVES
 from stocktss.recruitment.data.pairs import list_years
+from stocktss.recruitment.ensemble.at_blim import AT_BLIM, BLEND, blend_at
 
 _BOUNDLESS = 1e4  # times the highest SSB: a curve whose b stopped at its limit levels off only in name
 
@@ -32,8 +33,8 @@ OneCurve = Curve | RecruitmentFit | TimeVaryingFit
 # What a simulation can draw curves from: one curve, an ensemble or its table, or the names of curves to bootstrap.
 Recruitment = OneCurve | Ensemble | RecruitmentBootstrap | pd.DataFrame | str | Sequence[str]
 
-AT_BLIM = "hockey_stick_at_blim"
-_FEW_ROWS, _USUAL_SIZE = 100, 1000
+USUAL_SIZE = 1000
+_FEW_ROWS = 100
 _MISMATCH = 5.0  # a curve this many times above or below the stock's recruits is not that stock's
 
 
@@ -42,7 +43,7 @@ def curve_names(source: str | Sequence[str]) -> list[str]:
     names = [source] if isinstance(source, str) else source
     if not names:
         raise InputError("The list of recruitment curves is empty; name one or more, such as 'ricker'.")
-    checked = (check_choice("A recruitment curve", name, (*CURVES, AT_BLIM)) for name in names)
+    checked = (check_choice("A recruitment curve", name, (*CURVES, AT_BLIM, BLEND)) for name in names)
     return list(dict.fromkeys(checked))
 
 
@@ -52,29 +53,31 @@ def as_ensemble(
     """The ensemble that ``source`` is, or a bootstrap, with ``options``, of the curves that it names."""
     if not isinstance(source, Sequence):
         return Ensemble.of(source)
-    names, fixed = curve_names(source), None
-    if AT_BLIM in names:
-        if blim is None or "hockey_stick" in names:
-            raise InputError(f"{AT_BLIM!r} needs blim, and takes the place of 'hockey_stick'.")
-        names[names.index(AT_BLIM)], fixed = "hockey_stick", {"hockey_stick": {"b": blim}}
-    n = _USUAL_SIZE if n is None else check_count("n", n)
-    ensemble = recruitment_ensemble(history_pairs(stock), names, n=n, fixed=fixed, seed=seed, **options)
+    names, n = curve_names(source), USUAL_SIZE if n is None else check_count("n", n)
+    ensemble = _bootstrap(history_pairs(stock), names, blim, n=n, seed=seed, **options)
     if zeros := zero_flags(stock):
         warn(zeros[0], InputWarning)
     return replace(ensemble, flags=(*ensemble.flags, *zeros))
 
 
-def hockey_stick_at(blim: float, pairs: pd.DataFrame, n: int | None, seed: int, **workers: Any) -> Ensemble:
-    """A bootstrap of the hockey stick that breaks at ``blim``."""
-    fixed = {"hockey_stick": {"b": blim}}
-    return recruitment_ensemble(pairs, "hockey_stick", n=n or _USUAL_SIZE, fixed=fixed, seed=seed, **workers)
+def _bootstrap(pairs: pd.DataFrame, names: list[str], blim: float | None, **options: Any) -> Ensemble:
+    if BLEND in names:
+        if blim is None or len(names) > 1:
+            raise InputError(f"{BLEND!r} needs blim, and is a whole ensemble: name no other curve with it.")
+        return blend_at(blim, pairs, **options)
+    if AT_BLIM not in names:
+        return recruitment_ensemble(pairs, names, **options)
+    if blim is None or "hockey_stick" in names:
+        raise InputError(f"{AT_BLIM!r} needs blim, and takes the place of 'hockey_stick'.")
+    names = ["hockey_stick" if name == AT_BLIM else name for name in names]
+    return recruitment_ensemble(pairs, names, fixed={"hockey_stick": {"b": blim}}, **options)
 
 
 def choose_rows(ensemble: Ensemble, n: int | None) -> Codes:
     """``n`` rows, taken in turn. By default all, and a few are repeated until there are a thousand."""
     count = len(ensemble)
     if n is None:
-        n = count if count >= _FEW_ROWS else count * -(-_USUAL_SIZE // count)
+        n = count if count >= _FEW_ROWS else count * -(-USUAL_SIZE // count)
     # A part of the ensemble is spread evenly over it, in case its rows are in order of curve.
     whole, rest = divmod(n, count)
     part = (np.arange(rest) + 0.5) * count / max(rest, 1)

@@ -54,8 +54,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--recruitment",
         action="append",
         metavar="CURVES",
-        help="curves of one ensemble, joined by commas; hockey_stick_at_blim is one too "
-        "(default: beverton_holt,ricker,hockey_stick)",
+        help="curves of one ensemble, joined by commas; hockey_stick_at_blim is one too, and blend is half that "
+        "and half free curves (default: blend; with --blim or --bpa, beverton_holt,ricker,hockey_stick)",
     )
     add("--exclude", type=year_list, metavar="YEARS", help="spawning years not to fit, as in 1982,2020-2022")
     add("--recruitment-ar1", type=float, metavar="RHO", help="its autocorrelation (default: the residuals')")

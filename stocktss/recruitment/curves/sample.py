@@ -102,7 +102,12 @@ class Ensemble(Result):
     @property
     def shares(self) -> pd.Series:
         """The share of the rows that each curve has, largest first."""
-        return self.table["curve"].value_counts(normalize=True).rename("share")
+        return self._names.value_counts(normalize=True).rename("share")
+
+    @property
+    def _names(self) -> pd.Series:
+        """What each row's curve is called in ``shares``."""
+        return self.table["curve"]
 
     def curves(self) -> list[Curve]:
         """Each row's curve."""

@@ -13,8 +13,9 @@ from typing import Any
 import pandas as pd
 
 from stocktss.errors import FitWarning, InputError, InputWarning
-from stocktss.population.recruitment import AT_BLIM, curve_names, history_pairs, observed_pairs
+from stocktss.population.recruitment import curve_names, history_pairs, observed_pairs
 from stocktss.recruitment.data.pairs import check_pairs
+from stocktss.recruitment.ensemble.at_blim import AT_BLIM, BLEND
 from stocktss.recruitment.ensemble.fit import USUAL_CURVES
 from stocktss.refpoints.ices.biomass_limits import biomass_limits
 from stocktss.refpoints.ices.blim_rules import RULES
@@ -73,11 +74,12 @@ def _blims(base: Choices) -> Iterator[Case]:
 
 
 def _curves(base: Choices) -> Iterator[Case]:
-    """Each usual curve alone, and recruitment without its autocorrelation."""
+    """The blend, the usual curves together and alone, and recruitment without its autocorrelation."""
     chosen = curve_names(base.recruitment) if isinstance(base.recruitment, Sequence) else []
-    for name in (*USUAL_CURVES, AT_BLIM):
-        if [name] != chosen and observed_pairs(base.stock) is not None:
-            yield "curves", name, replace(base, recruitment=name)
+    others = {BLEND: [BLEND], "the usual three": list(USUAL_CURVES)}
+    for case, names in (others | {name: [name] for name in (*USUAL_CURVES, AT_BLIM)}).items():
+        if names != chosen and observed_pairs(base.stock) is not None:
+            yield "curves", case, replace(base, recruitment=names)
     if base.settings.recruitment_ar1:
         yield "curves", "no autocorrelation", _with_settings(base, recruitment_ar1=False)
 

@@ -13,6 +13,7 @@ from stocktss.parallel import resolve_seed
 from stocktss.population.recruitment import Recruitment
 from stocktss.population.stock import Stock, check_stock
 from stocktss.population.years import Years
+from stocktss.recruitment.ensemble.at_blim import BLEND
 from stocktss.recruitment.ensemble.fit import USUAL_CURVES
 from stocktss.refpoints.ices.biomass_limits import biomass_limits
 from stocktss.refpoints.ices.result import IcesComparison, IcesPoints
@@ -42,7 +43,7 @@ class Options(TypedDict, total=False):
 @also_called(size="n")
 def ices_reference_points(
     stock: Stock | Mapping[str, Stock],
-    recruitment: Recruitment | Mapping[str, Recruitment] = USUAL_CURVES,
+    recruitment: Recruitment | Mapping[str, Recruitment] | None = None,
     *,
     blim: float | str | None = None,
     bpa: float | str | None = None,
@@ -63,8 +64,10 @@ def ices_reference_points(
     Args:
         stock: The assessment. A dict of labelled assessment runs gives them side by side.
         recruitment: The names of curves to bootstrap on the stock's history, among them
-            ``"hockey_stick_at_blim"``; or an ``Ensemble`` or a fit. A dict of labelled assumptions gives
-            them side by side.
+            ``"hockey_stick_at_blim"``; or an ``Ensemble`` or a fit. ``"blend"`` is half that hockey stick and
+            half free curves. It is the default, unless you set ``blim`` or ``bpa``: the default is then
+            Beverton-Holt, Ricker and the free hockey stick. A dict of labelled assumptions gives them side
+            by side.
         blim: A number, or a rule of ``blim_candidates``: ``"breakpoint"``, ``"breakpoint_ar1"``,
             ``"empirical"``, ``"spasmodic"`` or ``"lowest"``. By default the stock's type chooses the rule,
             unless ``bpa`` is given.
@@ -95,6 +98,8 @@ def ices_reference_points(
     workers = {"n_jobs": n_jobs, "executor": executor, "progress": progress}
     sensitivity, results = check_switch("sensitivity", sensitivity), {}
     exclude = list(exclude) if isinstance(exclude, Iterator) else exclude  # it is read several times
+    if recruitment is None:
+        recruitment = BLEND if blim is None and bpa is None else USUAL_CURVES
     for label, (run, source) in _cases(stock, recruitment).items():
         try:
             limits = biomass_limits(check_stock(run), blim, bpa, sigma, exclude)

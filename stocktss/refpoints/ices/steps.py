@@ -16,14 +16,16 @@ import numpy as np
 import pandas as pd
 
 from stocktss.population.recruitment import (
+    USUAL_SIZE,
     Recruitment,
     as_ensemble,
     history_pairs,
-    hockey_stick_at,
     observed_pairs,
 )
 from stocktss.population.stock import Stock, known_ssb
+from stocktss.recruitment import Ensemble
 from stocktss.recruitment.data.pairs import check_pairs
+from stocktss.recruitment.ensemble.at_blim import hockey_stick_at
 from stocktss.refpoints.ices.biomass_limits import Limits
 from stocktss.refpoints.ices.blim_rules import bpa_margin
 from stocktss.refpoints.ices.result import IcesPoints, Row, advice_flags
@@ -128,9 +130,8 @@ def _flim(choices: Choices, free: EqSim) -> tuple[Row, EqSim]:
     if pairs is None and observed_pairs(choices.stock) is not None:
         pairs = check_pairs(history_pairs(choices.stock), choices.exclude)
     if pairs is not None and len(pairs) >= _FEWEST_PAIRS:
-        ensemble = hockey_stick_at(
-            choices.limits.blim.estimate, pairs, settings.n, settings.seed, **choices.workers
-        )
+        options = {"n": settings.n or USUAL_SIZE, "seed": settings.seed, **choices.workers}
+        ensemble: Ensemble = hockey_stick_at(choices.limits.blim.estimate, pairs, **options)
     else:
         ensemble, curves = free.ensemble, "your curves, for want of pairs to fit a hockey stick to"
     run = simulate(choices.stock, ensemble, settings, **choices.workers)

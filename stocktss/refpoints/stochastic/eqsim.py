@@ -73,7 +73,8 @@ def eqsim(
     Args:
         stock: The assessment.
         recruitment: An ``Ensemble``, its table, or a fit. Or the names of curves, to bootstrap them
-            on the stock's own history; ``"hockey_stick_at_blim"`` has its breakpoint fixed at ``blim``.
+            on the stock's own history; ``"hockey_stick_at_blim"`` has its breakpoint fixed at ``blim``,
+            and ``"blend"`` is half that and half free curves.
         f: Rising values of the target Fbar. By default a pilot run finds a grid that holds the points.
         bio_years: The years whose weights, maturity and M are drawn from: (first, last), a list, or a count
             of the latest years. By default the last 10.
