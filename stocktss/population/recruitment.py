@@ -25,7 +25,7 @@ from stocktss.recruitment import (
 )
 from stocktss.recruitment.curves.formulas import CURVES
 from stocktss.recruitment.data.pairs import list_years
-from stocktss.recruitment.ensemble.at_blim import AT_BLIM, BLEND, blend_at
+from stocktss.recruitment.ensemble.at_blim import AT_BLIM, BLEND, Blend, blend_at
 
 _BOUNDLESS = 1e4  # times the highest SSB: a curve whose b stopped at its limit levels off only in name
 
@@ -155,8 +155,8 @@ def ensemble_flags(stock: Stock, biology: Biology, ensemble: Ensemble) -> list[s
 
 
 def shares_text(ensemble: Ensemble) -> str:
-    shares = ensemble.shares
-    return ", ".join(f"{name} {share:.0%}" for name, share in shares[shares >= 0.005].items())
+    shares, opening = ensemble.shares, f"the {BLEND}, with " if isinstance(ensemble, Blend) else ""
+    return opening + ", ".join(f"{name} {share:.0%}" for name, share in shares[shares >= 0.005].items())
 
 
 def mismatch_flags(stock: Stock, curve: Curve | Ensemble | None) -> list[str]:

@@ -48,6 +48,7 @@ def test_the_other_analyses_open_with_the_rejection():
 @pytest.mark.slow
 def test_the_command_marks_its_file(shared, tmp_path, capsys):
     path = str(shared / "data" / "stocks" / "hom9a.csv")
-    assert not main(["refpoints", path, "--fbar", "2-10", "--n", "200", "--out", str(tmp_path)])
+    free = ["--recruitment", "beverton_holt,ricker,hockey_stick"]
+    assert not main(["refpoints", path, "--fbar", "2-10", "--n", "200", *free, "--out", str(tmp_path)])
     assert capsys.readouterr().out.startswith("Do not use")
     assert pd.read_csv(tmp_path / "reference_points.csv")["flags"].str.startswith("Do not use").all()

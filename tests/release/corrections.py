@@ -21,7 +21,7 @@ CORRECTED: dict[str, dict[str, str]] = {
         "ices_reference_points(blim)": "The default follows the stock's type, in evaluate_harvest too. The "
         "breakpoint was over twice ICES's Blim for a quarter of real stocks; blim='breakpoint' still gives it.",
         "ices_reference_points(recruitment)": "With no blim or bpa, the curves are the blend. Free curves alone "
-        "took runs of good years for an effect of SSB, and gave far too low an Fmsy. With either, they are as they were.",
+        "took runs of good years for an effect of SSB. With either given, the curves are as they were.",
         "ices_reference_points(btrigger)": "'ssb_p05' ignored ICES's conditions, and could exceed any SSB seen.",
         "IcesPoints.flim": "Flim comes from a hockey stick that breaks at Blim, not from the curves of Fmsy.",
         "IcesPoints.fmsy_lower": "Below a capped Fmsy, the range keeps 95% of the landings at that Fmsy.",

@@ -90,7 +90,7 @@ def _overreaching(curves: FittedEnsemble) -> NDArray[np.bool_]:
 
 def _overreach_flags(share: float) -> tuple[str, ...]:
     flag = (
-        f"The data show no clear ceiling to recruitment: {share:.0%} of the free curves more than double outside "
-        "the observed SSB. Hockey sticks at Blim replace them, so Fmsy and Fpa lean on Blim, and may be too high."
+        f"The data do not fix the ceiling to recruitment: {share:.0%} of the free curves more than double outside "
+        "the observed SSB. Hockey sticks at Blim replace them, so the points rest the more on Blim."
     )
     return (flag,) if share >= 0.1 else ()

@@ -29,6 +29,7 @@ NAMES = {
 }
 _READ_FROM = {"flim": "f50", "fmsy": "fmsy", "fpa": "f05"}
 _YEARS_BORNE = 15
+_USUAL_TARGET = 0.4  # of the unfished SSB: a common stand-in for the SSB at MSY
 
 
 class Row(NamedTuple):
@@ -209,7 +210,19 @@ def advice_flags(table: pd.DataFrame, runs: dict[str, EqSim]) -> list[str]:
         flags.append("Fpa is above Flim: it is safe only because the rule cuts F below MSY Btrigger.")
     if value["msy_btrigger"] < value["bpa"]:
         flags.append("MSY Btrigger is below Bpa.")
+    flags += _room_flags(run, value["blim"])
     return flags + _history_flags(run.stock.history, value["fpa"], value["blim"])
+
+
+def _room_flags(run: EqSim, blim: float) -> list[str]:
+    """A caution if Blim is above the SSB that is elsewhere a target."""
+    unfished = run.table["ssb_p50"].get(0.0, np.nan)
+    if not blim > _USUAL_TARGET * unfished > 0:
+        return []
+    return [
+        f"Blim is {blim / unfished:.0%} of the SSB with no fishing, which leaves little room to fish. If the stock "
+        "has never been fished hard, Blim may be far too high, and Fpa and Fmsy far too low."
+    ]
 
 
 def _history_flags(history: pd.DataFrame, fpa: float, blim: float) -> list[str]:

@@ -176,10 +176,15 @@ def test_each_row_of_the_sensitivity_table_is_the_sequence_with_that_choice():
     assert max(map(len, found.summary().splitlines())) <= 80
     for row, changes in {
         ("none", "as chosen"): {},
-        ("blim", "lowest"): {"blim": "lowest"},
+        ("blim", "lowest"): {"blim": "lowest", "recruitment": "blend"},
+        ("curves", "the usual three"): {"blim": found.blim},
         ("curves", "ricker"): {"recruitment": "ricker"},
         ("years", "biology of the last 3"): {"bio_years": 3, "sel_years": 3},
-        ("years", "recruits since 2002"): {"exclude": range(1980, 2002), "blim": found.blim},
+        ("years", "recruits since 2002"): {
+            "exclude": range(1980, 2002),
+            "blim": found.blim,
+            "recruitment": "blend",
+        },
         ("advice error", "f_cv 0"): {"f_cv": 0},
     }.items():
         own = points(**changes)
