@@ -19,6 +19,7 @@ _PILOT = np.append(0.0, np.geomspace(0.002, _HIGHEST, 35))
 _PILOT_SIZE = 128
 _MARGIN = 1.25  # for the pilot's own error
 _FINE_STEPS, _SLOW_GROWTH, _FAST_GROWTH = 30, 0.05, 0.1
+_SLOW_STEPS, _FAST_STEPS = 45, 20  # about the most of each: the steps grow faster if the points lie far apart
 
 
 def find_grid(projection: Projection, settings: Settings, **workers: Any) -> Array:
@@ -47,8 +48,10 @@ def _steps(fine_end: float, last: float, top: float) -> Array:
     wanted = fine_end / _FINE_STEPS
     round_steps = 10.0 ** np.floor(np.log10(wanted)) * np.array([1, 2, 2.5, 5, 10])
     step = round_steps[np.abs(np.log(round_steps / wanted)).argmin()]
+    slow = max(_SLOW_GROWTH, (last / fine_end) ** (1 / _SLOW_STEPS) - 1)
+    fast = max(_FAST_GROWTH, (top / last) ** (1 / _FAST_STEPS) - 1)
     counts = [0]
     while (f := counts[-1] * step) < top:
-        growth = 0.0 if f < fine_end else _SLOW_GROWTH if f < last else _FAST_GROWTH
+        growth = 0.0 if f < fine_end else slow if f < last else fast
         counts.append(counts[-1] + max(int(counts[-1] * growth), 1))
     return np.round(step * np.array(counts), 10)

@@ -13,6 +13,7 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 import stocktss as st
+from stocktss.refpoints.stochastic.grid import _steps
 from stocktss.refpoints.stochastic.settings import Settings
 from tests.refpoints.stocks import example, example_ensemble, random_stock, steep
 
@@ -189,6 +190,13 @@ def test_one_end_of_the_range_can_be_off_the_grid():
     sim = run(f=np.linspace(0, 0.14, 15))
     assert sim.fmsy_lower < sim.fmsy < 0.14 and np.isnan(sim.fmsy_upper)
     assert any("no Fmsy upper: it lies beyond" in flag for flag in sim.flags)
+
+
+@pytest.mark.parametrize(("fine_end", "last"), [(0.002, 0.002), (0.002, 0.1), (0.002, 4.0), (0.3, 0.5)])
+def test_the_grid_stays_short_however_far_apart_the_points_lie(fine_end, last):
+    grid = _steps(fine_end, last, 5.0)
+    assert grid.size < 125 and grid[-1] >= 5 and (grid <= fine_end).sum() > 20
+    assert (np.diff(grid) < 0.2 * np.maximum(grid[:-1], fine_end))[grid[:-1] < last].all()
 
 
 def test_risk_without_fishing_and_coarse_grids_are_flagged():
