@@ -1,8 +1,8 @@
 """Simulated assessments whose recruitment is known, over the life histories and fisheries of temperate stocks.
 
 Steepness has a mean of 0.74 and an SD of 0.16, and recruitment's scatter and autocorrelation centre on 0.6 and
-0.45, much as in meta-analyses of assessed stocks. In half of them recruitment also shifts once, by a factor of
-1.5 to 3, about the true curve. The assessment errs by cohort and by year.
+0.45. In half of them recruitment also shifts once, by a factor of 1.5 to 3, about the true curve. The
+assessment errs by cohort and by year.
 """
 
 from typing import NamedTuple
