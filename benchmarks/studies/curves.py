@@ -1,4 +1,4 @@
-"""Which recruitment curves bring Fmsy nearest the truth, on the simulated stocks of ``assessments``.
+"""Which recruitment curves bring Fmsy nearest the truth, on the simulated stocks of ``benchmarks.assessments``.
 
 The true Fmsy is that of the ICES sequence with the true curve, at the same default Blim. The blend was chosen
 among 13 candidates on seeds below 2,000, so these are later ones.
@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 import stocktss as st
+from benchmarks.assessments import assessed
 from benchmarks.harness import Row, show
-from benchmarks.studies.assessments import assessed
 
 SEEDS = range(5000, 5420)
 CHOICES = {

@@ -31,7 +31,7 @@ def fan(ensemble: Ensemble, *, level: float = 0.9) -> Figure:
     band(ax, ssb, lower, upper, color=GREY, alpha=0.12, label=f"{level:.0%} of years")
     shown = slice(None, None, -(-len(ensemble) // _LINES))
     sample = Ensemble(ensemble.table.iloc[shown])
-    for name, line in zip(ensemble._names.iloc[shown], sample.recruits(ssb), strict=True):
+    for name, line in zip(ensemble.labels.iloc[shown], sample.recruits(ssb), strict=True):
         ax.plot(ssb, line, color=colours[name], alpha=max(0.2, 1 / len(sample)), linewidth=0.7)
     for name, share in shares.items():
         ax.plot([], [], color=colours[name], label=f"{name} ({share:.0%})")

@@ -102,10 +102,10 @@ class Ensemble(Result):
     @property
     def shares(self) -> pd.Series:
         """The share of the rows that each curve has, largest first."""
-        return self._names.value_counts(normalize=True).rename("share")
+        return self.labels.value_counts(normalize=True).rename("share")
 
     @property
-    def _names(self) -> pd.Series:
+    def labels(self) -> pd.Series:
         """What each row's curve is called in ``shares``."""
         return self.table["curve"]
 

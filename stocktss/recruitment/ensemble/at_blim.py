@@ -34,7 +34,7 @@ class Blend(FittedEnsemble):
         return f"{len(self):,} recruitment curves by the bootstrap: free curves, and hockey sticks at Blim"
 
     @property
-    def _names(self) -> pd.Series:
+    def labels(self) -> pd.Series:
         return self.table["curve"].astype(str).mask(self.at_blim, AT_BLIM)
 
 

@@ -148,7 +148,7 @@ def simulate(
     kept_paths = _paths(projection, grid, settings.n_years, paths)
     scanned = scan(projection, grid, settings, **workers)
     found, own = read_points(scanned, settings.seed)
-    own.insert(0, "curve", ensemble._names.to_numpy()[chosen])
+    own.insert(0, "curve", ensemble.labels.to_numpy()[chosen])
     points = describe_points(found, scanned.table, settings)
     flags = (*biology.flags, *ensemble_flags(stock, biology, ensemble), *rho_flags)
     return EqSim(
