@@ -13,7 +13,7 @@ import pandas as pd
 import stocktss as st
 from stocktss.arrays import Array
 from stocktss.datasets.make_refpoints import LEAD_IN, numbers_at_age
-from stocktss.population.step import autocorrelate
+from stocktss.population.step import draw_series
 
 CURVES = ("beverton_holt", "ricker", "hockey_stick")
 R0 = 1e5
@@ -93,6 +93,4 @@ def _errors(rng: np.random.Generator, n_years: int, n_ages: int) -> Array:
 
 
 def _series(rng: np.random.Generator, size: int, rho: float) -> Array:
-    z = rng.standard_normal((size, 1))
-    autocorrelate(z, np.array([rho]))
-    return z[:, 0]
+    return draw_series(rng, (size, 1), rho)[:, 0]

@@ -1,11 +1,12 @@
 """The package's error and warnings, and the checks of plain arguments that raise them."""
 
+import contextlib
 import difflib
 import math
 import numbers
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from types import FrameType
 
 
@@ -28,6 +29,15 @@ def warn(message: str, category: type[Warning] = FitWarning) -> None:
     while frame is not None and frame.f_globals.get("__name__", "").startswith("stocktss."):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextlib.contextmanager
+def without_warnings() -> Iterator[None]:
+    """Silence this package's own warnings, for work that would only repeat them."""
+    with warnings.catch_warnings():
+        for category in (FitWarning, InputWarning):
+            warnings.simplefilter("ignore", category)
+        yield
 
 
 def suggest(name: object, known: Iterable[object]) -> str:

@@ -31,8 +31,7 @@ def make() -> pd.DataFrame:
     rng = np.random.default_rng(23)
     stock = _rates(rng)
     curve = Curve("beverton_holt", h=STEEPNESS, r0=R0, spr0=stock.spr0(bio_years=_YEARS.size))
-    z = rng.standard_normal((LEAD_IN + _YEARS.size, 1))
-    step.autocorrelate(z, np.array([RHO]))
+    z = step.draw_series(rng, (LEAD_IN + _YEARS.size, 1), RHO)
     table = stock.table.assign(stock_n=numbers_at_age(stock, curve, np.exp(SIGMA * z)).ravel())
     total = table["harvest"] + table["m"]
     table["catch_n"] = table["stock_n"] * table["harvest"] / total * -np.expm1(-total)

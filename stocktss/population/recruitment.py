@@ -25,7 +25,7 @@ from stocktss.recruitment import (
 )
 from stocktss.recruitment.curves.formulas import CURVES
 from stocktss.recruitment.data.pairs import list_years
-from stocktss.recruitment.ensemble.at_blim import AT_BLIM, BLEND, Blend, blend_at
+from stocktss.recruitment.ensemble.at_blim import AT_BLIM, BLEND, Blend, blend_at, hockey_stick_at
 
 _BOUNDLESS = 1e4  # times the highest SSB: a curve whose b stopped at its limit levels off only in name
 
@@ -70,7 +70,7 @@ def _bootstrap(pairs: pd.DataFrame, names: list[str], blim: float | None, **opti
     if blim is None or "hockey_stick" in names:
         raise InputError(f"{AT_BLIM!r} needs blim, and takes the place of 'hockey_stick'.")
     names = ["hockey_stick" if name == AT_BLIM else name for name in names]
-    return recruitment_ensemble(pairs, names, fixed={"hockey_stick": {"b": blim}}, **options)
+    return hockey_stick_at(blim, pairs, names, **options)
 
 
 def choose_rows(ensemble: Ensemble, n: int | None) -> Codes:

@@ -179,9 +179,15 @@ def advised_f(target: float, ssb: float, btrigger: float, ramp_start: float, f_b
     return least + (target - least) * max(ssb - ramp_start, 0.0) / (btrigger - ramp_start)
 
 
+def draw_series(rng: np.random.Generator, shape: tuple[int, int], rho: Array | float) -> Array:
+    """Stationary AR(1) series of unit variance: years by populations, with one ``rho`` for all or for each."""
+    z = rng.standard_normal(shape)
+    _autocorrelate(z, np.full(shape[1], rho))
+    return z
+
+
 @loop
-def autocorrelate(z: Array, rho: Array) -> None:
-    """Turn independent unit normals (years, populations) into stationary AR(1) series of unit variance."""
+def _autocorrelate(z: Array, rho: Array) -> None:
     for year in range(1, z.shape[0]):
         for j in range(z.shape[1]):
             z[year, j] = rho[j] * z[year - 1, j] + np.sqrt(1.0 - rho[j] ** 2) * z[year, j]

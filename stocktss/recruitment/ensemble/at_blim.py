@@ -5,7 +5,7 @@ hockey stick at Blim denies any effect above Blim. The two err in opposite direc
 half of its rows. ``benchmarks.studies.curves`` measures all three on simulated stocks.
 """
 
-import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from stocktss.errors import FitWarning, InputWarning, warn
+from stocktss.errors import warn, without_warnings
 from stocktss.parallel import generator
 from stocktss.recruitment.data.pairs import TooFewPairs
 from stocktss.recruitment.ensemble.fit import FittedEnsemble, recruitment_ensemble
@@ -38,9 +38,11 @@ class Blend(FittedEnsemble):
         return self.table["curve"].astype(str).mask(self.at_blim, AT_BLIM)
 
 
-def hockey_stick_at(blim: float, pairs: pd.DataFrame, **options: Any) -> FittedEnsemble:
-    """A bootstrap of the hockey stick that breaks at ``blim``. ``options`` are ``recruitment_ensemble``'s."""
-    return recruitment_ensemble(pairs, "hockey_stick", fixed={"hockey_stick": {"b": blim}}, **options)
+def hockey_stick_at(
+    blim: float, pairs: pd.DataFrame, curves: Sequence[str] = ("hockey_stick",), **options: Any
+) -> FittedEnsemble:
+    """A bootstrap of ``curves``, whose hockey stick breaks at ``blim``. ``options`` are ``recruitment_ensemble``'s."""
+    return recruitment_ensemble(pairs, curves, fixed={"hockey_stick": {"b": blim}}, **options)
 
 
 def blend_at(blim: float, pairs: pd.DataFrame, n: int, **options: Any) -> Blend:
@@ -71,9 +73,7 @@ def blend_at(blim: float, pairs: pd.DataFrame, n: int, **options: Any) -> Blend:
 
 def _free_curves(pairs: pd.DataFrame, n: int, options: dict[str, Any]) -> FittedEnsemble:
     """The usual curves, with AR(1) errors if the pairs are enough."""
-    with warnings.catch_warnings():
-        for category in (FitWarning, InputWarning):  # the sticks have warned of the data
-            warnings.simplefilter("ignore", category)
+    with without_warnings():  # the sticks have warned of the data
         try:
             return recruitment_ensemble(pairs, ar1=True, n=n, **options)
         except TooFewPairs:

@@ -5,14 +5,13 @@ choices as they were made, and the others are to be compared with it.
 """
 
 import contextlib
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from stocktss.errors import FitWarning, InputError, InputWarning
+from stocktss.errors import InputError, without_warnings
 from stocktss.population.recruitment import curve_names, history_pairs, observed_pairs
 from stocktss.recruitment.data.pairs import check_pairs
 from stocktss.recruitment.ensemble.at_blim import AT_BLIM, BLEND
@@ -34,9 +33,7 @@ _COLUMNS = ["blim", "fmsy", "fpa", "fmsy_uncapped", "fmsy_se", "fpa_se", "flags"
 def sensitivity_table(choices: Choices) -> pd.DataFrame:
     """``IcesPoints.sensitivity``."""
     base = _with_settings(choices, n=min(choices.settings.n or _POPULATIONS, _POPULATIONS))
-    with warnings.catch_warnings():
-        for category in (FitWarning, InputWarning):  # the points have given those that matter
-            warnings.simplefilter("ignore", category)
+    with without_warnings():  # the points have given those that matter
         cases = [("none", "as chosen", base), *_blims(base), *_curves(base), *_years(base), *_errors(base)]
         rows = {(choice, case): _row(changed) for choice, case, changed in cases}
     return pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows, names=["choice", "case"]), _COLUMNS)

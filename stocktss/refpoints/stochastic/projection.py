@@ -16,7 +16,7 @@ from stocktss.arrays import Array
 from stocktss.parallel import generator, parallel_map
 from stocktss.population.biology import Biology
 from stocktss.population.start import Start, starting_point
-from stocktss.population.step import Curves, autocorrelate
+from stocktss.population.step import Curves, draw_series
 from stocktss.population.stock import Stock
 from stocktss.recruitment.curves.error_laws import fill_multipliers
 from stocktss.recruitment.curves.sample import EnsembleArrays
@@ -74,18 +74,13 @@ def _draw_noise(rows: EnsembleArrays, shared: Fishery, settings: Settings, first
     shape = (settings.n_years, rows.code.size)
     bio, sel, recruitment, advice, survey = (generator(settings.seed, first, source) for source in range(5))
 
-    def series(rng: np.random.Generator, rho: Array | float) -> Array:
-        z = rng.standard_normal(shape)
-        autocorrelate(z, np.full(shape[1], rho))
-        return z
-
     def lognormal(rng: np.random.Generator, innovation_sd: float, rho: float) -> Array:
         if not innovation_sd:
             return np.ones(shape)
-        return np.exp(innovation_sd / np.sqrt(1 - rho**2) * series(rng, rho))
+        return np.exp(innovation_sd / np.sqrt(1 - rho**2) * draw_series(rng, shape, rho))
 
     clamp = settings.clamp or np.inf
-    z = np.ascontiguousarray(series(recruitment, rows.rho).clip(-clamp, clamp).T)
+    z = np.ascontiguousarray(draw_series(recruitment, shape, rows.rho).clip(-clamp, clamp).T)
     fill_multipliers(rows.law, rows.sigma, rows.lower, rows.upper, rows.rescale, z, z)
     return Noise(
         bio.integers(len(shared.life), size=shape, dtype=np.int16),
