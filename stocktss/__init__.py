@@ -7,7 +7,7 @@ import os
 
 import lazy_loader
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __getattr__, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
 # Without the sub-packages, or ``from stocktss import *`` would replace a program's own ``io``.
