@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from stocktss.arrays import Array
 from stocktss.kalman import States, System, Workspace, new_states, new_workspace, with_correlated_errors
+from stocktss.kalman.diffuse import KNOWN_START, DiffuseStart, new_diffuse_start
 from stocktss.kalman.system import Indices
 from stocktss.marss.estimation.memo import Memo
 from stocktss.marss.estimation.objective import Design, Problem
 from stocktss.marss.estimation.starts import measure_spread
-from stocktss.marss.estimation.vague import KNOWN_START, VagueStart, new_start
 from stocktss.marss.specification.arguments import Specification
 from stocktss.marss.specification.covariance import split_covariance
 from stocktss.marss.specification.notation import COVARIANCES, Pattern
@@ -62,16 +62,16 @@ def build_problem(spec: Specification, memo: Memo, *, pooled: bool = True) -> Pr
     key = "room", spec.patterns["Z"], R.linked_rows.tobytes(), pooled
     y, work, states = memo.get(key, _room, spec, system, pooled)
     scratch = np.zeros(spec.n_params), np.zeros(spec.n_params), np.zeros((3, largest, largest)), np.zeros(4)
-    start = _start(spec, memo, system.x0.size, values.size)
+    start = _start(spec, memo, system)
     return Problem(design, y, system, score, values, entry_score, work, states, start, *scratch)
 
 
-def _start(spec: Specification, memo: Memo, states: int, entries: int) -> VagueStart:
+def _start(spec: Specification, memo: Memo, system: System) -> DiffuseStart:
     if not spec.diffuse and not spec.patterns["V0"].support.any():
         return KNOWN_START
-    errors = (0, states - len(spec.states))
+    errors = (0, system.x0.size - len(spec.states))
     spread = np.pad(measure_spread(spec, memo).spread, errors, constant_values=np.inf)
-    return new_start(spread, np.pad(np.isin(spec.states, spec.diffuse), errors), entries)
+    return new_diffuse_start(system, np.pad(np.isin(spec.states, spec.diffuse), errors), spread)
 
 
 def _room(spec: Specification, system: System, pooled: bool) -> tuple[Array, Workspace, States]:

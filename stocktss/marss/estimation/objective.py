@@ -12,27 +12,17 @@ from numpy.typing import NDArray
 
 from stocktss.arrays import Array
 from stocktss.jit import bundle, inner, loop, paste
-from stocktss.kalman.filter import run_filter
+from stocktss.kalman.diffuse import DiffuseStart, run_diffuse_score
 from stocktss.kalman.persistence import pass_on_stationary_score, start_stationary
-from stocktss.kalman.score import run_loading_score, run_score
 from stocktss.kalman.shifts import run_shifts
-from stocktss.kalman.smoother import run_backward, run_smoother
 from stocktss.kalman.system import Indices, States, System, Workspace
 from stocktss.linalg import (
     cholesky,
     clear_matrix,
     clear_vector,
-    copy_matrix,
     copy_vector,
     invert,
     symmetric_root,
-)
-from stocktss.marss.estimation.vague import (
-    SAFE_TO_FILTER,
-    VagueStart,
-    measure_start,
-    place_start,
-    split_start,
 )
 
 BARRIER, PULLED, PULL_TARGET, PULL_WEIGHT = range(4)
@@ -68,7 +58,7 @@ class Problem(NamedTuple):
     entry_score: Array
     work: Workspace
     states: States
-    start: VagueStart
+    start: DiffuseStart
     theta: Array
     theta_score: Array
     squares: Array  # (3, k, k), scratch for the largest piece of a covariance
@@ -87,10 +77,10 @@ def evaluate(problem: Problem) -> float:
         problem.values[design.entry[k]] += design.coefficient[k] * theta[design.parameter[k]]
     if design.n_persistent > 0 and not start_stationary(problem.system, design.n_persistent):
         return -math.inf
-    if problem.start.spread.size > 0 and split_start(problem.start, problem.system, SAFE_TO_FILTER):
-        value = _integrate_start(problem)
-    else:
-        value = _score_entries(problem)
+    loadings = design.n_linear > design.n_means
+    value = run_diffuse_score(
+        problem.system, problem.y, problem.work, problem.start, problem.score, problem.states, loadings
+    )
     if value == -math.inf:
         return value
     if design.n_persistent > 0:
@@ -106,41 +96,6 @@ def evaluate(problem: Problem) -> float:
         miss = theta[int(settings[PULLED])] - settings[PULL_TARGET]
         value -= 0.5 * settings[PULL_WEIGHT] * miss * miss
         score[int(settings[PULLED])] -= settings[PULL_WEIGHT] * miss
-    return value
-
-
-@inner
-def _score_entries(problem: Problem) -> float:
-    """The log-likelihood of the System as it stands. Its derivatives go to ``entry_score``."""
-    value = run_filter(problem.system, problem.y, problem.work)
-    if value > -math.inf:
-        run_backward(problem.system, problem.work)
-        run_score(problem.system, problem.work, problem.score)
-        if problem.design.n_linear > problem.design.n_means:
-            run_smoother(problem.system, problem.work, problem.states)
-            run_loading_score(problem.system, problem.work, problem.states, problem.score)
-    return value
-
-
-@inner
-def _integrate_start(problem: Problem) -> float:
-    """``_score_entries`` for a vague start, by the three passes that ``vague`` describes."""
-    start, system, work = problem.start, problem.system, problem.work
-    copy_matrix(start.kept, system.V0)
-    value = run_filter(system, problem.y, work)
-    if value > -math.inf:
-        run_backward(system, work)
-        measure_start(start, work)
-        value = place_start(start, system, work, False)
-    if value > -math.inf:
-        value += _score_entries(problem)
-        copy_vector(problem.entry_score, start.first_score)
-        if place_start(start, system, work, True) == -math.inf or _score_entries(problem) == -math.inf:
-            value = -math.inf
-        for k in range(start.first_score.size):
-            problem.entry_score[k] = 2.0 * problem.entry_score[k] - start.first_score[k]
-    copy_vector(start.x0, system.x0)
-    copy_matrix(start.V0, system.V0)
     return value
 
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 from stocktss.arrays import Array
 from stocktss.errors import check_choice, check_count
+from stocktss.kalman.diffuse import SAFE_TO_FILTER
 from stocktss.marss.estimation.memo import Memo
-from stocktss.marss.estimation.vague import SAFE_TO_FILTER
 from stocktss.marss.inference.smoothing import Smoother
 from stocktss.marss.specification.arguments import Specification
 from stocktss.parallel import generator, resolve_seed

@@ -1,6 +1,6 @@
 """The smoother and the simulator at given free values, for the questions asked after a fit.
 
-A vague first state is the regression effect δ of ``estimation.vague``. Every mean that the passes leave is linear
+A vague first state is the regression effect δ of ``kalman.diffuse``. Every mean that the passes leave is linear
 in δ, and a pass on zero data from each column of L gives its slope A. So a mean gains A δ̂, and a covariance
 A Var(δ) A′, where δ is fitted to the innovations so far: all of them, for what is smoothed.
 """
@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from stocktss import kalman
 from stocktss.arrays import Array
+from stocktss.kalman.diffuse import split_start
 from stocktss.kalman.persistence import start_stationary
 from stocktss.marss.estimation.assembly import build_problem
 from stocktss.marss.estimation.memo import Memo
-from stocktss.marss.estimation.vague import split_start
 from stocktss.marss.specification.arguments import Specification
 
 KINDS = ("smoothed", "filtered", "predicted")
