@@ -9,7 +9,7 @@ It works by reverse communication, so the caller owns the loop and the objective
     while status == RUNNING:
         value = objective(search.trial, search.trial_gradient)    # −inf or NaN where undefined
         status = advance(search, value, tolerance, max_steps)
-    search.point, search.numbers[VALUE]
+    search.point, search.now.value
 
 ``search.inverse`` estimates the inverse of minus the Hessian: for a log-likelihood, the covariance of the
 estimates. A good first guess saves most of the steps, and makes the search independent of units.
@@ -25,11 +25,15 @@ from stocktss.jit import bundle, inline, loop, paste
 from stocktss.linalg import apply, clear_matrix, copy_vector, dot
 
 RUNNING, CONVERGED, STEP_LIMIT, STALLED, BAD_START = range(5)
-VALUE, SLOPE, LENGTH, STEPS, QUIET = range(5)
 
 _SUFFICIENT_RISE = 1e-4
 _LEAST_CURVATURE = 0.2  # an update keeps at least this share of the curvature along its step
 _SHORTEST = 1e-14
+# The objective at `point`; its slope along `direction`, which is twice the rise still expected; the length of the
+# trial step; the steps taken; and how many of them in a row expected a rise below the tolerance.
+_NOW = np.dtype(
+    (np.record, [("value", "f8"), ("slope", "f8"), ("length", "f8"), ("steps", "i8"), ("quiet", "i8")])
+)
 
 
 @bundle
@@ -42,14 +46,13 @@ class Search(NamedTuple):
     step: Array  # the last one taken
     inverse: Array
     scratch: Array
-    # VALUE at `point`; SLOPE along `direction`, which is twice the rise still expected; LENGTH of the trial
-    # step; STEPS taken; QUIET steps in a row that expected less than the tolerance.
-    numbers: Array
+    now: np.record  # the fields of _NOW
 
 
 def new_search(size: int) -> Search:
     point, gradient, trial, trial_gradient, direction, step, scratch = np.zeros((7, size))
-    return Search(point, gradient, trial, trial_gradient, direction, step, np.eye(size), scratch, np.zeros(5))
+    now = np.zeros(1, _NOW)[0]
+    return Search(point, gradient, trial, trial_gradient, direction, step, np.eye(size), scratch, now)
 
 
 @loop
@@ -64,9 +67,7 @@ def set_scales(search: Search, scales: Array) -> None:
 def begin(search: Search, start: Array) -> None:
     copy_vector(start, search.point)
     copy_vector(start, search.trial)
-    search.numbers[VALUE] = -math.inf
-    search.numbers[STEPS] = -1.0
-    search.numbers[QUIET] = 0.0
+    search.now.value, search.now.steps, search.now.quiet = -math.inf, -1, 0
 
 
 @loop
@@ -76,26 +77,26 @@ def advance(search: Search, value: float, tolerance: float, max_steps: int) -> i
     CONVERGED means that two steps in a row expected a rise below ``tolerance``. STALLED means that a
     larger rise was expected and none was found, as at a kink or at the edge of the objective's domain.
     """
-    numbers = search.numbers
+    now = search.now
     usable = math.isfinite(value) and math.isfinite(dot(search.trial_gradient, search.trial_gradient))
-    if numbers[STEPS] < 0:
+    if now.steps < 0:
         if not usable:
             return BAD_START
         apply(search.inverse, search.trial_gradient, search.direction)
-    elif usable and value >= numbers[VALUE] + _SUFFICIENT_RISE * numbers[LENGTH] * numbers[SLOPE]:
+    elif usable and value >= now.value + _SUFFICIENT_RISE * now.length * now.slope:
         _learn_curvature(search)
     else:
         return _shorten(search, value if usable else -math.inf, tolerance)
     copy_vector(search.trial, search.point)
     copy_vector(search.trial_gradient, search.gradient)
-    numbers[VALUE], numbers[SLOPE] = value, dot(search.gradient, search.direction)
-    numbers[STEPS] += 1
-    numbers[QUIET] = numbers[QUIET] + 1 if abs(numbers[SLOPE]) < 2 * tolerance else 0
-    if numbers[QUIET] >= 2 or (numbers[QUIET] > 0 and numbers[SLOPE] <= 0.0):
+    now.value, now.slope = value, dot(search.gradient, search.direction)
+    now.steps += 1
+    now.quiet = now.quiet + 1 if abs(now.slope) < 2 * tolerance else 0
+    if now.quiet >= 2 or (now.quiet > 0 and now.slope <= 0.0):
         return CONVERGED
-    if not 0.0 < numbers[SLOPE] < math.inf:
+    if not 0.0 < now.slope < math.inf:
         return STALLED
-    if numbers[STEPS] >= max_steps:
+    if now.steps >= max_steps:
         return STEP_LIMIT
     _propose(search, 1.0)
     return RUNNING
@@ -103,7 +104,7 @@ def advance(search: Search, value: float, tolerance: float, max_steps: int) -> i
 
 @paste
 def _propose(search: Search, length: float) -> None:
-    search.numbers[LENGTH] = length
+    search.now.length = length
     for i in range(search.point.size):
         search.trial[i] = search.point[i] + length * search.direction[i]
 
@@ -111,7 +112,7 @@ def _propose(search: Search, length: float) -> None:
 @paste
 def _shorten(search: Search, value: float, tolerance: float) -> int:
     """Step back to the top of the parabola through the two values and the first slope."""
-    length, slope, best = search.numbers[LENGTH], search.numbers[SLOPE], search.numbers[VALUE]
+    length, slope, best = search.now.length, search.now.slope, search.now.value
     rounding = 1e-14 * (1.0 + abs(best))
     if not (length >= _SHORTEST and length * slope >= rounding):  # NaN ends the search too
         return CONVERGED if slope < max(2 * tolerance, 1e4 * rounding) else STALLED
@@ -127,7 +128,7 @@ def _learn_curvature(search: Search) -> None:
     With y the fall in the gradient, H += s·w′ + w·s′, where w = ((1 + y′Hy/s′y)·s/2 − Hy)/s′y.
     """
     d, s, new, w = search.direction, search.step, search.trial_gradient, search.scratch
-    length, slope = search.numbers[LENGTH], search.numbers[SLOPE]
+    length, slope = search.now.length, search.now.slope
     apply(search.inverse, new, w)
     new_slope = dot(new, d)
     kept = (slope - new_slope) / (length * slope)

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from stocktss.arrays import Array
 from stocktss.errors import InputError, check_choice, check_count, check_number, suggest, warn
-from stocktss.marss.estimation.estimator import MAX_STEPS, TOLERANCE
+from stocktss.marss.estimation.estimator import MAX_STEPS, METHODS, TOLERANCE
 from stocktss.marss.estimation.fitting import Method, fit_model
 from stocktss.marss.estimation.reml import check_restricted
 from stocktss.marss.result import MARSSFit, make_fit
@@ -140,7 +140,7 @@ class MARSS:
                 compares only models that share those terms.
             progress: Whether to show a bar. By default a terminal gets one after two seconds.
         """
-        em = check_choice("method", method, ["auto", "em", "bfgs"]) == "em"
+        em = check_choice("method", method, METHODS) == "em"
         steps, tolerance = (_EM_STEPS, _EM_TOLERANCE) if em else (MAX_STEPS, TOLERANCE)
         steps = steps if max_iter is None else check_count("max_iter", max_iter, 1, 10**7)
         tolerance = tolerance if tol is None else check_number("tol", tol, 0)

@@ -13,9 +13,8 @@ import numpy as np
 import pandas as pd
 
 from stocktss.arrays import Array
-from stocktss.marss.estimation.climb import THETA
 from stocktss.marss.estimation.curvature import sharpen
-from stocktss.marss.estimation.estimator import ONE_CLIMB, Effort, Estimator
+from stocktss.marss.estimation.estimator import ONE_CLIMB, Effort, Estimator, Rival
 from stocktss.marss.estimation.fitting import confirm_rivals
 from stocktss.marss.estimation.progress import watched
 from stocktss.marss.result import MARSSFit, make_fit
@@ -63,9 +62,10 @@ def fit_factors(data: Data, progress: bool | None, job: Job) -> MARSSFit | None:
         estimate = estimator.search(ONE_CLIMB, [_carried(free.spec, found.theta, estimator.spec)])
         if math.isnan(estimate.loglik):
             return None
-        rivals = [[*row[:THETA], *_carried(free.spec, row[THETA:], estimator.spec)] for row in found.rivals]
-        estimate = replace(estimate, rivals=np.reshape(rivals, (-1, THETA + estimate.theta.size)))
-        estimate = confirm_rivals(estimator, replace(estimate, has_spike=found.has_spike))
+        rivals = [Rival(_carried(free.spec, theta, estimator.spec), loglik) for theta, loglik in found.rivals]
+        estimate = confirm_rivals(
+            estimator, replace(estimate, rivals=tuple(rivals), has_spike=found.has_spike)
+        )
         return make_fit(estimator, sharpen(estimator, estimate), "auto")
 
 

@@ -13,7 +13,7 @@ from stocktss.kalman import States, System, Workspace, new_states, new_workspace
 from stocktss.kalman.diffuse import KNOWN_START, DiffuseStart, new_diffuse_start
 from stocktss.kalman.system import Indices
 from stocktss.marss.estimation.memo import Memo
-from stocktss.marss.estimation.objective import Design, Problem
+from stocktss.marss.estimation.objective import PENALTY, Design, Problem
 from stocktss.marss.estimation.starts import measure_spread
 from stocktss.marss.specification.arguments import Specification
 from stocktss.marss.specification.covariance import split_covariance
@@ -61,9 +61,9 @@ def build_problem(spec: Specification, memo: Memo, *, pooled: bool = True) -> Pr
     system, score = _views(values, shapes, spec.tinitx), _views(entry_score, shapes, spec.tinitx)
     key = "room", spec.patterns["Z"], R.linked_rows.tobytes(), pooled
     y, work, states = memo.get(key, _room, spec, system, pooled)
-    scratch = np.zeros(spec.n_params), np.zeros(spec.n_params), np.zeros((3, largest, largest)), np.zeros(4)
-    start = _start(spec, memo, system)
-    return Problem(design, y, system, score, values, entry_score, work, states, start, *scratch)
+    scratch = np.zeros(spec.n_params), np.zeros(spec.n_params), np.zeros((3, largest, largest))
+    start, penalty = _start(spec, memo, system), np.zeros(1, PENALTY)[0]
+    return Problem(design, y, system, score, values, entry_score, work, states, start, *scratch, penalty)
 
 
 def _start(spec: Specification, memo: Memo, system: System) -> DiffuseStart:

@@ -18,18 +18,30 @@ from stocktss.arrays import Array
 from stocktss.jit import bundle, inner, paste
 from stocktss.kalman.shifts import new_shifts
 from stocktss.linalg import copy_vector, invert
-from stocktss.marss.estimation.objective import BARRIER, Problem, evaluate_root, measure_means
-from stocktss.optimise import CONVERGED, RUNNING, SLOPE, STEPS, VALUE, Search, advance, begin, new_search
+from stocktss.marss.estimation.objective import Problem, evaluate_root, measure_means
+from stocktss.optimise import CONVERGED, RUNNING, Search, advance, begin, new_search
 
 SPIKE, DROPPED = 5, 6  # further ways for a climb to end, after those of the optimiser
-
-LOGLIK, STATUS, N_STEPS, THETA = range(4)  # columns of a table of peaks; θ takes the rest
 
 RIVAL = 2.0  # a peak this close to the best, in log-likelihood, is worth knowing of
 _RISE_PER_SLOPE = 5.0  # a climb seldom rises by more than this many times its slope
 _BASIN = 0.7  # a peak's radius of attraction, in standard errors
 COLLAPSED = 1e-10  # share of a series' noise below which a prediction variance has collapsed
 _NEAR_SPIKE = 1e-6  # and that below which a climb that fails to converge was on its way there
+
+
+@bundle
+class Ends(NamedTuple):
+    """Where each of some climbs ended."""
+
+    theta: Array  # (climbs, p)
+    loglik: Array  # (climbs,), −inf unless the climb ended on a peak
+    status: NDArray[np.int64]
+    steps: NDArray[np.int64]
+
+
+def new_ends(climbs: int, size: int) -> Ends:
+    return Ends(np.zeros((climbs, size)), np.zeros(climbs), *np.zeros((2, climbs), np.int64))
 
 
 @bundle
@@ -101,48 +113,50 @@ def invert_information(climber: Climber, count: int, out: Array) -> bool:
 
 
 @inner
-def climb(problem: Problem, climber: Climber, tolerance: float, max_steps: int, known: Array) -> int:
+def climb(
+    problem: Problem, climber: Climber, tolerance: float, max_steps: int, known: Ends, n_known: int
+) -> int:
     """Climb from ``search.point`` with the curvature in ``search.inverse``, and say how it ended.
 
-    ``known`` holds the peaks found so far, best first. A climb that can add nothing to them is dropped.
+    The first ``n_known`` ends are the peaks so far, best first. A climb that can add nothing to them is dropped.
     """
-    search, numbers = climber.search, climber.search.numbers
+    search, now = climber.search, climber.search.now
     barrier = 1e-2 if problem.design.guarded.size > 0 else 0.0
     while True:
-        problem.settings[BARRIER] = barrier
+        problem.penalty.barrier = barrier
         begin(search, search.point)
         status = RUNNING
         while status == RUNNING:
             value = evaluate_root(problem, search.trial, search.trial_gradient)
-            higher = value > numbers[VALUE]
+            higher = value > now.value
             if higher and collapsed(problem, climber, COLLAPSED):
                 status = SPIKE
             else:
                 status = advance(search, value, tolerance, max_steps)
-            watched = status == RUNNING and higher and barrier == 0.0 and known.shape[0] > 0
-            if climber.stop[0] or (watched and _futile(problem, climber, known)):
+            watched = status == RUNNING and higher and barrier == 0.0 and n_known > 0
+            if climber.stop[0] or (watched and _futile(problem, climber, known, n_known)):
                 status = DROPPED
-        problem.settings[BARRIER] = 0.0
+        problem.penalty.barrier = 0.0
         if status in (SPIKE, DROPPED) or (status == CONVERGED and barrier == 0.0):
             return status
         if barrier <= 1e-7:
-            numbers[VALUE] = evaluate_root(problem, search.point, search.gradient)
+            now.value = evaluate_root(problem, search.point, search.gradient)
             return SPIKE if status != CONVERGED and collapsed(problem, climber, _NEAR_SPIKE) else status
         barrier *= 0.01
 
 
 @paste
-def _futile(problem: Problem, climber: Climber, known: Array) -> bool:
+def _futile(problem: Problem, climber: Climber, known: Ends, n_known: int) -> bool:
     """Whether the climb will plainly end far below the best peak, or is in the basin of a known one."""
-    design, numbers, theta, patience = problem.design, climber.search.numbers, problem.theta, climber.patience
+    design, now, theta, patience = problem.design, climber.search.now, problem.theta, climber.patience
     # The margin is the most that the climb may still rise, and the gap within which it would be a rival.
-    margin = _RISE_PER_SLOPE * numbers[SLOPE] + RIVAL
-    if numbers[STEPS] >= 2 * patience and numbers[VALUE] + patience * margin < known[0, LOGLIK]:
+    margin = _RISE_PER_SLOPE * now.slope + RIVAL
+    if now.steps >= 2 * patience and now.value + patience * margin < known.loglik[0]:
         return True
-    for row in range(known.shape[0]):
-        near, k = numbers[VALUE] < known[row, LOGLIK], design.n_means
+    for row in range(n_known):
+        near, k = now.value < known.loglik[row], design.n_means
         while near and k < theta.size:
-            there = known[row, THETA + k]
+            there = known.theta[row, k]
             size = math.sqrt(abs(theta[k])) + math.sqrt(abs(there)) if k >= design.n_linear else 1.0
             near = abs(theta[k] - there) * patience <= _BASIN * climber.scales[k] * size
             k += 1

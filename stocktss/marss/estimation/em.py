@@ -35,7 +35,7 @@ from stocktss.marss.estimation.climb import (
     measure,
 )
 from stocktss.marss.estimation.objective import Design, Problem, evaluate_root, square, take_root
-from stocktss.optimise import BAD_START, CONVERGED, STEP_LIMIT, STEPS, VALUE
+from stocktss.optimise import BAD_START, CONVERGED, STEP_LIMIT
 
 _B, _U, _Q, _Z, _A, _R, _X0, _V0 = cast(list[int], np.arange(8))
 _REMEASURE = 10  # iterations between measurements of the means' curvature
@@ -56,9 +56,9 @@ def run_em(problem: Problem, climber: Climber, tolerance: float, trace: Array, t
     If not ``thorough``, as before a climb, the means are left to the third step and held loadings stay.
     ``climber.covariance`` is left ready for that climb.
     """
-    design, search, numbers = problem.design, climber.search, climber.search.numbers
-    trace[0] = numbers[VALUE] = evaluate_root(problem, search.point, search.gradient)
-    numbers[STEPS] = 0
+    design, search, now = problem.design, climber.search, climber.search.now
+    trace[0] = now.value = evaluate_root(problem, search.point, search.gradient)
+    now.steps = 0
     if trace[0] == -math.inf:
         return BAD_START
     count = design.n_means
@@ -71,8 +71,8 @@ def run_em(problem: Problem, climber: Climber, tolerance: float, trace: Array, t
         if iteration > 0 or not thorough:
             first = 1 if thorough else 0  # the first iteration to come here has no curvature yet
             _likelihood_step(problem, climber, count, iteration % _REMEASURE == first)
-        gain = numbers[VALUE] - trace[iteration - 1] if iteration > 0 else math.inf
-        trace[iteration], numbers[STEPS] = numbers[VALUE], iteration
+        gain = now.value - trace[iteration - 1] if iteration > 0 else math.inf
+        trace[iteration], now.steps = now.value, iteration
         if climber.stop[0]:
             return DROPPED
         if collapsed(problem, climber, COLLAPSED):
@@ -236,11 +236,11 @@ def _try_step(problem: Problem, climber: Climber) -> None:
             theta[k] += climber.step[k] / (1 << halvings)
         if take_root(design.rooted, theta, search.trial, problem.squares):
             value = evaluate_root(problem, search.trial, search.trial_gradient)
-            if value >= search.numbers[VALUE]:
-                search.numbers[VALUE] = value
+            if value >= search.now.value:
+                search.now.value = value
                 copy_vector(search.trial, search.point)
                 copy_vector(search.trial_gradient, search.gradient)
                 return
-            if value > search.numbers[VALUE] - 1e-11:  # only rounding is left
+            if value > search.now.value - 1e-11:  # only rounding is left
                 break
     evaluate_root(problem, search.point, search.gradient)

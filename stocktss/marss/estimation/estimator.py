@@ -2,8 +2,8 @@
 
 import functools
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,26 +11,16 @@ from numpy.typing import NDArray
 
 from stocktss.arrays import Array
 from stocktss.marss.estimation.assembly import build_problem
-from stocktss.marss.estimation.climb import (
-    DROPPED,
-    LOGLIK,
-    N_STEPS,
-    RIVAL,
-    SPIKE,
-    STATUS,
-    THETA,
-    Climber,
-    new_climber,
-)
+from stocktss.marss.estimation.climb import DROPPED, RIVAL, SPIKE, Climber, Ends, new_climber, new_ends
 from stocktss.marss.estimation.em import iterate_em
 from stocktss.marss.estimation.memo import Memo
 from stocktss.marss.estimation.objective import evaluate_each, square, take_root
-from stocktss.marss.estimation.peaks import LIFT, SAME_PEAK, Peaks, Plan, fit_each, new_peaks
+from stocktss.marss.estimation.peaks import LIFT, SAME_PEAK, Plan, fit_each, new_peaks
 from stocktss.marss.estimation.progress import Stage
 from stocktss.marss.estimation.restarts import build_restarts
 from stocktss.marss.estimation.starts import Guide, build_guide
 from stocktss.marss.specification.arguments import Specification
-from stocktss.optimise import BAD_START, CONVERGED, STALLED, STEP_LIMIT, STEPS, VALUE
+from stocktss.optimise import BAD_START, CONVERGED, STALLED, STEP_LIMIT
 from stocktss.parallel import interruptible
 
 REASONS = {
@@ -40,6 +30,7 @@ REASONS = {
     BAD_START: "the data are impossible at every start",
     SPIKE: "every climb ran up a spike of the likelihood",
 }
+METHODS = ("auto", "em", "bfgs")
 TOLERANCE, MAX_STEPS = 1e-10, 5000
 _REFIT_TOLERANCE = 1e-6
 _LONG_CALL = 2e6  # cells × states × free values × data sets, above which a call may outlast Ctrl-C's patience
@@ -59,13 +50,24 @@ REFIT = Effort(1, 1.0, 1)
 ONE_CLIMB = Effort(0, 1.0, 0)
 
 
+class Rival(NamedTuple):
+    """A lower peak, within RIVAL of the best."""
+
+    theta: Array
+    loglik: float
+
+
+def best_first(rivals: Iterable[Rival]) -> tuple[Rival, ...]:
+    return tuple(sorted(rivals, key=lambda rival: -rival.loglik))
+
+
 @dataclass(frozen=True, eq=False)
 class Estimate:
     theta: Array
     loglik: float  # NaN if no finite peak was found
     status: int
     steps: int = 0
-    rivals: Array = field(default_factory=lambda: np.zeros((0, THETA)))  # rows of Peaks.table, best first
+    rivals: tuple[Rival, ...] = ()  # best first
     has_spike: bool = False
     information: Array | None = None  # minus the Hessian in φ
     trace: Array | None = None
@@ -94,12 +96,17 @@ class Replicates(NamedTuple):
 
 
 class Estimator:
-    """Fits one specification. It holds scratch arrays, so each thread needs its own."""
+    """Fits one specification. It holds scratch arrays, so each thread needs its own.
+
+    ``method`` says how ``search`` and ``refit`` climb from their starts and restarts: by EM alone (``"em"``), by
+    quasi-Newton steps alone (``"bfgs"``), or by a few EM steps and then quasi-Newton steps (``"auto"``).
+    """
 
     stage: Stage = "Fitting", lambda: 0.0
+    method = "auto"
 
-    def __init__(self, spec: Specification, memo: Memo | None = None) -> None:
-        self.spec, self._memo = spec, memo or Memo()
+    def __init__(self, spec: Specification, memo: Memo | None = None, method: str = "auto") -> None:
+        self.spec, self._memo, self.method = spec, memo or Memo(), method
         self.problem = build_problem(spec, self._memo)
 
     @functools.cached_property
@@ -177,25 +184,24 @@ class Estimator:
         plan = self._plan(
             effort, self.guide.starts if starts is None else starts, tolerance, max_steps, measured
         )
-        peaks, climber, _ = self._run(plan, effort, self.spec.y[None])
-        best, others = peaks.table[0], peaks.table[1:]
-        has_spike = bool((others[:, STATUS] == SPIKE).any())
-        if best[STATUS] == DROPPED:
+        ends, information, _ = self._run(plan, effort, self.spec.y[None])
+        has_spike = bool((ends.status[1:] == SPIKE).any())
+        if ends.status[0] == DROPPED:
             status = SPIKE if has_spike else BAD_START
             return Estimate(self.guide.starts[0], math.nan, status, has_spike=has_spike)
-        behind = best[LOGLIK] - others[:, LOGLIK]
-        rivals = others[(behind > SAME_PEAK) & (behind < RIVAL)]
-        rivals = rivals[np.argsort(-rivals[:, LOGLIK])]
-        facts = float(best[LOGLIK]), int(best[STATUS]), int(best[N_STEPS])
-        return Estimate(best[THETA:].copy(), *facts, rivals, has_spike, climber.information)
+        logliks = ends.loglik.tolist()
+        rows = [row for row, loglik in enumerate(logliks) if SAME_PEAK < logliks[0] - loglik < RIVAL]
+        rivals = best_first(Rival(ends.theta[row].copy(), logliks[row]) for row in rows)
+        facts = logliks[0], int(ends.status[0]), int(ends.steps[0])
+        return Estimate(ends.theta[0].copy(), *facts, rivals, has_spike, information)
 
     def refit(self, data: Array, effort: Effort, starts: Sequence[Array] | Array) -> Replicates:
         """Fit each of ``data`` (sets, T, n), which have the gaps of the specification's own."""
-        answers = self._run(self._plan(effort, starts, _REFIT_TOLERANCE, MAX_STEPS, False), effort, data)[2]
-        found = answers[:, LOGLIK] > -np.inf
-        loglik, original = (np.where(found, answers[:, column], np.nan) for column in (LOGLIK, -1))
-        theta = np.where(found[:, None], answers[:, THETA:-1], np.nan)
-        return Replicates(theta, loglik, answers[:, STATUS] == CONVERGED, original)
+        plan = self._plan(effort, starts, _REFIT_TOLERANCE, MAX_STEPS, False)
+        best, original = self._run(plan, effort, data)[2]
+        lost = ~(best.loglik > -np.inf)
+        best.theta[lost] = best.loglik[lost] = original[lost] = np.nan
+        return Replicates(best.theta, best.loglik, best.status == CONVERGED, original)
 
     def em(self, start: Array, tolerance: float, max_steps: int) -> Estimate:
         """EM alone."""
@@ -208,7 +214,7 @@ class Estimator:
             return climber, iterate_em(self.problem, climber, tolerance, trace)
 
         climber, status = interruptible(work)
-        steps, value = int(climber.search.numbers[STEPS]), climber.search.numbers[VALUE]
+        steps, value = int(climber.search.now.steps), climber.search.now.value
         loglik = math.nan if status in (SPIKE, BAD_START) else float(value)
         found = Estimate(self.square(climber.search.point), loglik, status, steps, has_spike=status == SPIKE)
         return replace(found, information=climber.information, trace=trace[: steps + 1].copy())
@@ -224,19 +230,20 @@ class Estimator:
         patterns = [spec.patterns[matrix] for matrix in "ZBQR"]
         key = "restarts", *patterns, spec.n_means, spec.n_params, breadth
         restarts = self._memo.get(key, build_restarts, spec, guide, breadth)
-        return Plan(np.array(starts, float), *restarts, LIFT * guide.typical, tolerance, max_steps, checked)
+        climbs = tolerance, max_steps, checked, effort.em_steps * (self.method != "bfgs"), self.method == "em"
+        return Plan(np.array(starts, float), *restarts, LIFT * guide.typical, *climbs)
 
-    def _run(self, plan: Plan, effort: Effort, data: Array) -> tuple[Peaks, Climber, Array]:
-        peaks = new_peaks(plan, effort.em_steps)
-        answers = np.zeros((len(data), THETA + self.spec.n_params + 1))
+    def _run(self, plan: Plan, effort: Effort, data: Array) -> tuple[Ends, Array, tuple[Ends, Array]]:
+        """The last data set's climbs and information; and what ``fit_each`` gives for every set."""
+        peaks, answers = new_peaks(plan), (new_ends(len(data), self.spec.n_params), np.zeros(len(data)))
         climbs = len(plan.starts) + len(plan.restarts) + 1
-        self.stage = "Fitting", lambda: peaks.table[1:, THETA:].any(axis=1).sum() / climbs
+        self.stage = "Fitting", lambda: peaks.ends.theta[1:].any(axis=1).sum() / climbs
 
         def work(stop: NDArray[np.uint8]) -> Climber:
             climber = self._climber(effort.patience, stop)
-            fit_each(self.problem, climber, plan, peaks, np.array(data, order="C"), answers)
+            fit_each(self.problem, climber, plan, peaks, np.array(data, order="C"), *answers)
             return climber
 
         cost = data.size * self.problem.system.x0.size * self.spec.n_params
         climber = interruptible(work) if cost > _LONG_CALL else work(np.zeros(1, np.uint8))
-        return peaks, climber, answers
+        return peaks.ends, climber.information, answers

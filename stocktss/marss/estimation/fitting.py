@@ -10,9 +10,18 @@ from numpy.typing import NDArray
 from stocktss.arrays import Array
 from stocktss.errors import InputError
 from stocktss.linalg import invert
-from stocktss.marss.estimation.climb import LOGLIK, RIVAL, SPIKE, THETA
+from stocktss.marss.estimation.climb import RIVAL, SPIKE
 from stocktss.marss.estimation.curvature import sharpen
-from stocktss.marss.estimation.estimator import MAX_STEPS, ONE_CLIMB, THOROUGH, TOLERANCE, Estimate, Estimator
+from stocktss.marss.estimation.estimator import (
+    MAX_STEPS,
+    ONE_CLIMB,
+    THOROUGH,
+    TOLERANCE,
+    Estimate,
+    Estimator,
+    Rival,
+    best_first,
+)
 from stocktss.marss.estimation.peaks import SAME_PEAK
 from stocktss.marss.estimation.progress import watched
 from stocktss.marss.estimation.reml import estimate_restricted
@@ -108,17 +117,18 @@ def _complete(estimator: Estimator, given: Array) -> Array:
 
 def confirm_rivals(estimator: Estimator, estimate: Estimate) -> Estimate:
     """With Z free, a climb can stall on the curved ridge that leads to the best peak. That is no rival."""
-    rough, confirmed = estimate.rivals, np.zeros((0, estimate.rivals.shape[1]))
-    while len(rough) and estimate.status == CONVERGED and not (confirmed[:, LOGLIK] > rough[0, LOGLIK]).any():
-        found = estimator.search(ONE_CLIMB, [rough[0, THETA:]])
-        rough = rough[rough[:, LOGLIK] < rough[0, LOGLIK] - SAME_PEAK]
+    rough, confirmed = list(estimate.rivals), list[Rival]()
+    while (
+        rough and estimate.status == CONVERGED and all(other.loglik <= rough[0].loglik for other in confirmed)
+    ):
+        found = estimator.search(ONE_CLIMB, [rough[0].theta])
+        rough = [rival for rival in rough if rival.loglik < rough[0].loglik - SAME_PEAK]
         if found.loglik > estimate.loglik + 1e-6:
             found, estimate = estimate, replace(found, has_spike=estimate.has_spike)
         if found.loglik < estimate.loglik - SAME_PEAK:
-            confirmed = np.vstack([confirmed, [found.loglik, found.status, found.steps, *found.theta]])
-    rivals = np.vstack([confirmed, rough])
-    rivals = rivals[rivals[:, LOGLIK] > estimate.loglik - RIVAL]
-    return replace(estimate, rivals=rivals[np.argsort(-rivals[:, LOGLIK])])
+            confirmed.append(Rival(found.theta, found.loglik))
+    rivals = best_first(rival for rival in confirmed + rough if rival.loglik > estimate.loglik - RIVAL)
+    return replace(estimate, rivals=rivals)
 
 
 def _first_row_spikes(estimator: Estimator, theta: Array) -> bool:

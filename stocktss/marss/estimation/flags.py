@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from stocktss.arrays import Array
 from stocktss.linalg import invert
-from stocktss.marss.estimation.climb import LOGLIK
 from stocktss.marss.estimation.estimator import REASONS, Estimate
 from stocktss.marss.estimation.starts import Guide
 from stocktss.marss.specification.arguments import Specification
@@ -33,7 +32,7 @@ def fit_flags(spec: Specification, guide: Guide, estimate: Estimate) -> tuple[st
     flags = [] if estimate.status == CONVERGED else [f"not converged: {REASONS[estimate.status]}"]
     flags += [flag for _, _, flag in _boundaries(spec, guide, estimate.theta)]
     if len(estimate.rivals):
-        gap = estimate.loglik - estimate.rivals[0, LOGLIK]
+        gap = estimate.loglik - estimate.rivals[0].loglik
         flags.append(f"a rival peak is {gap:.2f} log-likelihood units lower")
     if estimate.has_spike:
         flags.append("the likelihood has an unbounded spike, so this is its best finite peak")

@@ -25,7 +25,9 @@ from stocktss.linalg import (
     symmetric_root,
 )
 
-BARRIER, PULLED, PULL_TARGET, PULL_WEIGHT = range(4)
+# The objective gains `barrier` times the guarded pieces' log-determinants, and loses
+# weight · (θ[pulled] − target)²/2, which traces a profile likelihood.
+PENALTY = np.dtype((np.record, [("barrier", "f8"), ("pulled", "i8"), ("target", "f8"), ("weight", "f8")]))
 
 
 @bundle
@@ -62,15 +64,13 @@ class Problem(NamedTuple):
     theta: Array
     theta_score: Array
     squares: Array  # (3, k, k), scratch for the largest piece of a covariance
-    # The objective gains BARRIER times the guarded pieces' log-determinants, and loses
-    # PULL_WEIGHT · (θ[PULLED] − PULL_TARGET)²/2, which traces a profile likelihood.
-    settings: Array
+    penalty: np.record  # the fields of PENALTY
 
 
 @paste
 def evaluate(problem: Problem) -> float:
     """The objective at ``problem.theta``. Its derivatives go to ``theta_score``."""
-    design, theta, score, settings = problem.design, problem.theta, problem.theta_score, problem.settings
+    design, theta, score, penalty = problem.design, problem.theta, problem.theta_score, problem.penalty
     for k in range(design.entry.size):
         problem.values[design.entry[k]] = design.constant[k]
     for k in range(design.entry.size):
@@ -86,16 +86,14 @@ def evaluate(problem: Problem) -> float:
     if design.n_persistent > 0:
         pass_on_stationary_score(problem.system, problem.score, design.n_persistent)
     if design.guarded.size > 0:
-        value += _guard(
-            design.guarded, problem.values, problem.entry_score, settings[BARRIER], problem.squares
-        )
+        value += _guard(design.guarded, problem.values, problem.entry_score, penalty.barrier, problem.squares)
     clear_vector(score)
     for k in range(design.entry.size):
         score[design.parameter[k]] += design.coefficient[k] * problem.entry_score[design.entry[k]]
-    if settings[PULL_WEIGHT] > 0.0:
-        miss = theta[int(settings[PULLED])] - settings[PULL_TARGET]
-        value -= 0.5 * settings[PULL_WEIGHT] * miss * miss
-        score[int(settings[PULLED])] -= settings[PULL_WEIGHT] * miss
+    if penalty.weight > 0.0:
+        miss = theta[penalty.pulled] - penalty.target
+        value -= 0.5 * penalty.weight * miss * miss
+        score[penalty.pulled] -= penalty.weight * miss
     return value
 
 
@@ -118,7 +116,7 @@ def evaluate_root(problem: Problem, phi: Array, gradient: Array) -> float:
 @inner
 def measure_means(problem: Problem, shifts: Array, first: int, information: Array) -> None:
     """Minus the Hessian among the means, after an evaluation: the columns from ``first`` that ``shifts`` can hold."""
-    design, settings = problem.design, problem.settings
+    design, penalty = problem.design, problem.penalty
     last = min(first + shifts.shape[1], design.n_means)
     clear_matrix(shifts)
     for k in range(design.entry.size):
@@ -132,8 +130,8 @@ def measure_means(problem: Problem, shifts: Array, first: int, information: Arra
             row, changes = information[design.parameter[k], first:last], shifts[_shift_row(problem, k)]
             for j in range(row.size):
                 row[j] -= design.coefficient[k] * changes[j]
-    if first <= settings[PULLED] < last:
-        information[int(settings[PULLED]), int(settings[PULLED])] += settings[PULL_WEIGHT]
+    if first <= penalty.pulled < last:
+        information[penalty.pulled, penalty.pulled] += penalty.weight
 
 
 @paste

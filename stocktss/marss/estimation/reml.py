@@ -15,21 +15,8 @@ from stocktss.arrays import Array
 from stocktss.errors import InputError
 from stocktss.marss.estimation.estimator import MAX_STEPS, Estimate, Estimator
 from stocktss.marss.estimation.flags import unidentified
-from stocktss.marss.estimation.objective import BARRIER
 from stocktss.marss.specification.arguments import Specification
-from stocktss.optimise import (
-    BAD_START,
-    CONVERGED,
-    RUNNING,
-    SLOPE,
-    STALLED,
-    STEPS,
-    VALUE,
-    advance,
-    begin,
-    new_search,
-    set_scales,
-)
+from stocktss.optimise import BAD_START, CONVERGED, RUNNING, STALLED, advance, begin, new_search, set_scales
 
 _ROUNDING = 1e-6  # a rise that the rounding of nearly collinear means can hide
 
@@ -71,18 +58,18 @@ def climb_restricted(
     set_scales(search, estimator.guide.scales)
     search.point[:] = estimator.root(estimator.solve_means(start))[0]
     for barrier in (1e-2, 1e-4, 1e-6, 1e-8) if problem.design.guarded.size else (0.0,):
-        problem.settings[BARRIER], status = barrier, RUNNING
+        problem.penalty.barrier, status = barrier, RUNNING
         begin(search, search.point)
         while status == RUNNING:
             value, search.trial_gradient[:], _ = restricted(estimator, search.trial)
             status = advance(search, value, tolerance, max_steps)
-    problem.settings[BARRIER] = 0.0
-    if search.numbers[VALUE] == -math.inf:
+    problem.penalty.barrier = 0.0
+    if search.now.value == -math.inf:
         return Estimate(start, math.nan, BAD_START)
-    if status == STALLED and abs(search.numbers[SLOPE]) < 2 * _ROUNDING:
+    if status == STALLED and abs(search.now.slope) < 2 * _ROUNDING:
         status = CONVERGED
     loglik, _, phi = restricted(estimator, search.point)
-    return Estimate(estimator.square(phi), loglik, status, int(search.numbers[STEPS]))
+    return Estimate(estimator.square(phi), loglik, status, int(search.now.steps))
 
 
 def estimate_restricted(

@@ -16,7 +16,6 @@ import pandas as pd
 
 from stocktss.arrays import Array
 from stocktss.errors import check_choice, check_count, warn
-from stocktss.marss.estimation.climb import THETA
 from stocktss.marss.estimation.estimator import (
     ONE_CLIMB,
     REFIT,
@@ -124,7 +123,7 @@ def replicate(
     """Refit to a chunk of resampled data sets, from the estimate, its rivals and any of the usual starts."""
     estimator = Estimator(spec, memo)
     data = METHODS[method](spec, estimate.theta, len(chunk), rng, memo)
-    near = [estimator.lifted(theta) for theta in [estimate.theta, *estimate.rivals[:2, THETA:]]]
+    near = [estimator.lifted(peak.theta) for peak in (estimate, *estimate.rivals[:2])]
     if refit == "nearest":
         return estimator.refit(data, ONE_CLIMB, near[:1])
     effort, usual = _plan_refits(estimator)

@@ -16,7 +16,6 @@ from stocktss.arrays import Array
 from stocktss.errors import InputError, suggest, warn
 from stocktss.marss.estimation.estimator import Effort, Estimate, Estimator
 from stocktss.marss.estimation.flags import boundary_values, loose_values
-from stocktss.marss.estimation.objective import PULL_TARGET, PULL_WEIGHT, PULLED
 from stocktss.marss.estimation.reml import climb_restricted, restricted
 from stocktss.marss.inference.symmetry import mirrors
 from stocktss.marss.specification.arguments import Specification
@@ -111,14 +110,14 @@ class _Profile:
 
     def _pull(self, target: float) -> tuple[float, float]:
         """The value reached under a pull to ``target``, and how far the likelihood has fallen there."""
-        estimator, settings = self.estimator, self.estimator.problem.settings
-        settings[[PULLED, PULL_TARGET, PULL_WEIGHT]] = self.k, target, 30 / self.step**2
+        estimator, penalty = self.estimator, self.estimator.problem.penalty
+        penalty.pulled, penalty.target, penalty.weight = self.k, target, 30 / self.step**2
         start = estimator.lifted(self.latest)
         if self.reml:
             found = climb_restricted(estimator, start, 1e-8)
         else:
             found = estimator.search(_PROFILE, [start, *self.fresh], 1e-8)
-        settings[PULL_WEIGHT] = 0.0
+        penalty.weight = 0.0
         if math.isnan(found.loglik):
             return target, 0.0
         self.latest = found.theta

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from stocktss.arrays import Array
 from stocktss.jit import bundle, inner, loop, paste
 from stocktss.linalg import copy_vector, dot
-from stocktss.optimise import RUNNING, STEP_LIMIT, VALUE, Search, advance, begin, set_scales
+from stocktss.optimise import RUNNING, STEP_LIMIT, Search, advance, begin, set_scales
 from stocktss.recruitment.curves.error_laws import LOGNORMAL
 from stocktss.recruitment.curves.log_curves import fill_shape
 from stocktss.recruitment.likelihood.ar1 import has_gaps, is_ar1, profile_ar1, scan_ar1
@@ -224,7 +224,7 @@ def _climb(
         place, limit = box.free[i], near_limit(box, i, search.point[i])
         if not math.isnan(limit):
             inside, work.values[place] = work.values[place], limit
-            if not _evaluate(problem, arma, work, y, weight)[0] >= search.numbers[VALUE] - 1e-8:
+            if not _evaluate(problem, arma, work, y, weight)[0] >= search.now.value - 1e-8:
                 work.values[place] = inside
     loglik, log_a, sigma = _evaluate(problem, arma, work, y, weight)
     _keep(loglik, 0.0 if status == STEP_LIMIT else 1.0, log_a, sigma, work.values, best)

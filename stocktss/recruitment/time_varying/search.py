@@ -12,7 +12,7 @@ from stocktss.jit import loop, paste
 from stocktss.kalman.score import run_score
 from stocktss.kalman.system import System
 from stocktss.linalg import copy_vector
-from stocktss.optimise import RUNNING, SLOPE, STALLED, STEP_LIMIT, VALUE, Search, advance, begin, set_scales
+from stocktss.optimise import RUNNING, STALLED, STEP_LIMIT, Search, advance, begin, set_scales
 from stocktss.recruitment.likelihood.parameter_limits import Box, near_limit, to_angles, to_values
 from stocktss.recruitment.time_varying.likelihood import EFFECTS, NOISE, STEP_A, B, Walk, walk_loglik
 
@@ -67,7 +67,7 @@ def _climb(
         first = False
         if walk.linear:
             _fill_score(walk, score, box, rates, search.trial_gradient)
-        elif loglik >= search.numbers[VALUE]:  # a step that loses height is refused, whatever its gradient
+        elif loglik >= search.now.value:  # a step that loses height is refused, whatever its gradient
             _fill_differences(walk, box, search.trial, values, rates, search.trial_gradient)
         else:
             copy_vector(search.gradient, search.trial_gradient)
@@ -77,9 +77,9 @@ def _climb(
         place, limit = box.free[i], near_limit(box, i, search.point[i])
         if not math.isnan(limit):
             inside, values[place] = values[place], limit
-            if not walk_loglik(walk, values, False) >= search.numbers[VALUE] - 10 * tolerance:
+            if not walk_loglik(walk, values, False) >= search.now.value - 10 * tolerance:
                 values[place] = inside
-    return status != STEP_LIMIT and not (status == STALLED and search.numbers[SLOPE] > 0.01)
+    return status != STEP_LIMIT and not (status == STALLED and search.now.slope > 0.01)
 
 
 @paste

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import minimize
 
 import stocktss as st
-from stocktss.marss.estimation.estimator import ONE_CLIMB, Estimator
+from stocktss.marss.estimation.estimator import ONE_CLIMB, QUICK, REFIT, Estimator
 from tests.marss import twin
 from tests.marss.twin import walks
 
@@ -114,6 +114,17 @@ def test_an_em_step_is_the_textbook_one():
     )
 
 
+@pytest.mark.parametrize("method", ["em", "bfgs"])
+def test_a_search_and_its_refits_reach_the_same_peaks_by_any_method(method):
+    spec = st.MARSS(Y, Z=Z, R="diagonal and unequal")._spec
+    usual, other = Estimator(spec), Estimator(spec, method=method)
+    assert_allclose(other.search(QUICK).loglik, usual.search(QUICK).loglik, atol=0.01)
+    data = spec.y + np.random.default_rng(0).normal(0, 0.1, (5, *Y.shape))
+    found, expected = (each.refit(data, REFIT, each.guide.starts) for each in (other, usual))
+    assert_allclose(found.loglik, expected.loglik, atol=0.01)
+    assert not np.array_equal(found.theta, expected.theta)
+
+
 def test_no_start_of_another_optimiser_gets_higher():
     y = walks(5, 15, "aaa", q=0.02, r=0.1)
     fit = st.MARSS(y, Z="onestate", R="diagonal and unequal").fit()
@@ -216,7 +227,7 @@ def test_a_rival_peak_is_a_real_one():
     assert len(rivalled) >= 3
     for model, fit in rivalled:
         rival = fit._estimate.rivals[0]
-        assert_allclose(model.fit("bfgs", start=rival[3:]).loglik, rival[0], atol=1e-4)
+        assert_allclose(model.fit("bfgs", start=rival.theta).loglik, rival.loglik, atol=1e-4)
 
 
 def test_a_likelihood_without_a_finite_peak_is_refused():
