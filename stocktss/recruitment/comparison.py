@@ -20,7 +20,7 @@ from stocktss.recruitment.data.pairs import (
     assumed_recruits,
     list_years,
 )
-from stocktss.recruitment.likelihood.model import Model
+from stocktss.recruitment.likelihood.model import CurveModel
 from stocktss.recruitment.ranking import CLEAR, LABELS, Fit, RecruitmentRanking
 from stocktss.recruitment.static.bootstrap import MAX_REPLICATES
 from stocktss.recruitment.static.candidates import (
@@ -96,7 +96,7 @@ def compare_recruitment(
     check_choice("variances", variances, VARIANCES)
     check_count("test_size", test_size, 19, MAX_REPLICATES)
     workers = Workers(n_jobs=n_jobs, executor=executor, progress=progress)
-    models: list[Model | WalkModel] = [*static, *walks]
+    models: list[CurveModel | WalkModel] = [*static, *walks]
     data_flags = assumed_recruits(pairs)
     fits = parallel_map(functools.partial(_solve, data_flags), models, label="Curves", **workers)
     model_of = dict(zip(fits, models, strict=True))
@@ -148,8 +148,8 @@ def _doubts_of_drift(walk: TimeVaryingFit, test: VariationTest, fits: list[Fit])
     return doubts
 
 
-def _solve(data_flags: tuple[str, ...], model: Model | WalkModel) -> Fit:
-    return solve_model(model, data_flags) if isinstance(model, Model) else solve_walk(model, data_flags)
+def _solve(data_flags: tuple[str, ...], model: CurveModel | WalkModel) -> Fit:
+    return solve_model(model, data_flags) if isinstance(model, CurveModel) else solve_walk(model, data_flags)
 
 
 def _walk_models(

@@ -13,21 +13,21 @@ from stocktss.arrays import Array
 from stocktss.errors import InputError
 from stocktss.parallel import Workers, seeded_map
 from stocktss.recruitment.curves.properties import PARAMETERS
-from stocktss.recruitment.likelihood.model import Model
+from stocktss.recruitment.likelihood.model import CurveModel
 from stocktss.recruitment.likelihood.solver import Solver
 from stocktss.recruitment.static.innovations import Resampler
 from stocktss.recruitment.static.result import RecruitmentFit
 from stocktss.stats import criteria
 
 
-def as_rows(model: Model, params: Array) -> Array:
+def as_rows(model: CurveModel, params: Array) -> Array:
     """Rows of a model's parameters under ``PARAMETERS``, with NaN for those that it lacks."""
     rows = np.full((len(params), len(PARAMETERS)), np.nan)
     rows[:, [PARAMETERS.index(name) for name in model.names]] = params
     return rows
 
 
-def as_table(models: list[Model], chosen: np.ndarray, rows: Array) -> pd.DataFrame:
+def as_table(models: list[CurveModel], chosen: np.ndarray, rows: Array) -> pd.DataFrame:
     """An ensemble's table, from each row's parameters and its place in ``models``."""
     labels = pd.DataFrame([(model.name, model.errors) for model in models], columns=["curve", "errors"])
     return labels.iloc[chosen].reset_index(drop=True).assign(**dict(zip(PARAMETERS, rows.T, strict=True)))

@@ -25,7 +25,7 @@ from stocktss.recruitment.data.pairs import (
 from stocktss.recruitment.ensemble import model_weights
 from stocktss.recruitment.ensemble.by_bootstrap import as_table, bootstrap_rows
 from stocktss.recruitment.ensemble.priors import QUANTITIES
-from stocktss.recruitment.likelihood.model import Model, label
+from stocktss.recruitment.likelihood.model import CurveModel, label
 from stocktss.recruitment.likelihood.priors import Prior, check_priors
 from stocktss.recruitment.static.bootstrap import MAX_REPLICATES
 from stocktss.recruitment.static.candidates import FixedByCurve, candidate_models, check_orders, left_out_flag
@@ -236,7 +236,7 @@ def _refuse_unused(method: str, weighting: str, trim: float | None, sets_mcmc: b
         raise InputError(f"trim goes with weighting='harmonic'; got weighting={weighting!r}.")
 
 
-def _check_models(models: list[Model], method: str, has_ssb_error: bool) -> None:
+def _check_models(models: list[CurveModel], method: str, has_ssb_error: bool) -> None:
     for model in models:
         if callable(model.curve):
             raise InputError(

@@ -14,7 +14,7 @@ from stocktss.recruitment.curves.properties import FORMS, PARAMETERS
 from stocktss.recruitment.ensemble import posterior
 from stocktss.recruitment.ensemble.chains import bridge_evidence
 from stocktss.recruitment.ensemble.priors import Z_EDGE, quantile_table
-from stocktss.recruitment.likelihood.model import MAX_RHO, Model, describe
+from stocktss.recruitment.likelihood.model import MAX_RHO, CurveModel, describe
 from stocktss.recruitment.likelihood.priors import Prior
 from stocktss.stats.chains import convergence
 
@@ -33,7 +33,7 @@ class Sample(NamedTuple):
 class Posterior:
     """A model with its priors. ``ssb_error`` is the SD of each pair's log SSB."""
 
-    def __init__(self, model: Model, priors: dict[str, Prior], ssb_error: Array) -> None:
+    def __init__(self, model: CurveModel, priors: dict[str, Prior], ssb_error: Array) -> None:
         self.model, name, self.ssb_unit = model, model.name, float(np.median(model.ssb))
         b_unit, g_unit = search_units.units_of_b_and_g(name, self.ssb_unit)
         self.units, self.arma = np.array([1.0, b_unit, g_unit, 1.0, 1.0]), model.new_arma()

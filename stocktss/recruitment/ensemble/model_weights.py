@@ -16,7 +16,7 @@ from stocktss.recruitment.ensemble.chains import HARMONIC_DRAWS, harmonic_eviden
 from stocktss.recruitment.ensemble.mcmc import CHAINS, Posterior, Sample
 from stocktss.recruitment.ensemble.normal_draws import draw_normal, logliks_of
 from stocktss.recruitment.ensemble.priors import default_priors
-from stocktss.recruitment.likelihood.model import Model, label
+from stocktss.recruitment.likelihood.model import CurveModel, label
 from stocktss.recruitment.likelihood.priors import Prior
 from stocktss.recruitment.static.result import RecruitmentFit
 from stocktss.stats import criteria
@@ -35,7 +35,7 @@ class Sampling(NamedTuple):
 
 
 def sample_posteriors(
-    models: list[Model], sampling: Sampling, seed: int, workers: Workers
+    models: list[CurveModel], sampling: Sampling, seed: int, workers: Workers
 ) -> tuple[list[Sample], pd.DataFrame]:
     """Each model's sample, and the models' probabilities under narrower and wider priors."""
     tasks = [(place, factor) for place in range(len(models)) for factor in range(len(WIDTHS))]
@@ -46,7 +46,7 @@ def sample_posteriors(
     return found[WIDTHS.index(1.0) :: len(WIDTHS)], table
 
 
-def _sample(models: list[Model], sampling: Sampling, seed: int, task: tuple[int, int]) -> Sample:
+def _sample(models: list[CurveModel], sampling: Sampling, seed: int, task: tuple[int, int]) -> Sample:
     model, factor = models[task[0]], WIDTHS[task[1]]
     priors = default_priors(sampling.width * factor) | sampling.priors
     draws = sampling.draws if factor == 1 else min(sampling.draws, 600)
@@ -66,28 +66,28 @@ def sample_normals(fits: list[RecruitmentFit], size: int, seed: int) -> list[Sam
     return samples
 
 
-def shape_prior(models: list[Model]) -> Array:
+def shape_prior(models: list[CurveModel]) -> Array:
     """Equal weight for asymptotic and domed curves, shared among the models of each shape."""
     shapes = [FORMS[model.name].shape for model in models]
     return np.array([1 / shapes.count(shape) / len(set(shapes)) for shape in shapes])
 
 
-def probabilities(models: list[Model], log_evidence: ArrayLike) -> Array:
+def probabilities(models: list[CurveModel], log_evidence: ArrayLike) -> Array:
     return criteria.weights(-2 * np.asarray(log_evidence), shape_prior(models))
 
 
-def harmonic_probabilities(models: list[Model], samples: list[Sample], trim: float) -> Array:
+def harmonic_probabilities(models: list[CurveModel], samples: list[Sample], trim: float) -> Array:
     return probabilities(models, [harmonic_evidence(sample.logliks, trim) for sample in samples])
 
 
-def trimming_table(models: list[Model], samples: list[Sample]) -> pd.DataFrame:
+def trimming_table(models: list[CurveModel], samples: list[Sample]) -> pd.DataFrame:
     """The models' probabilities by the harmonic mean, as more of the worst draws are dropped."""
     rows = [harmonic_probabilities(models, samples, trim) for trim in _TRIMS]
     return pd.DataFrame(rows, pd.Index(_TRIMS, name="trim"), list(map(label, models)))
 
 
 def mix(
-    models: list[Model], samples: list[Sample], shares: Array, size: int, seed: int
+    models: list[CurveModel], samples: list[Sample], shares: Array, size: int, seed: int
 ) -> tuple[np.ndarray, Array]:
     """Each row's model and values, in random order. Models share the rows by largest remainders."""
     rng, counts = generator(seed, 0), np.floor(shares * size).astype(int)
@@ -99,7 +99,7 @@ def mix(
     return np.repeat(np.arange(len(models)), counts)[order], np.vstack(rows)[order]
 
 
-def chain_table(models: list[Model], samples: list[Sample]) -> pd.DataFrame:
+def chain_table(models: list[CurveModel], samples: list[Sample]) -> pd.DataFrame:
     """Every kept draw, with its model, chain and log-likelihood."""
     parts = []
     for model, sample in zip(models, samples, strict=True):

@@ -13,12 +13,12 @@ import numpy as np
 from stocktss.arrays import Array
 from stocktss.recruitment.curves.formulas import CURVES
 from stocktss.recruitment.curves.log_curves import fill_shape
-from stocktss.recruitment.likelihood.model import Model
+from stocktss.recruitment.likelihood.model import CurveModel
 
 _SINGULAR = 1e-9
 
 
-def slopes(model: Model, params: Array, ssb: Array, covariates: Array | None = None) -> Array:
+def slopes(model: CurveModel, params: Array, ssb: Array, covariates: Array | None = None) -> Array:
     """∂ log curve / ∂ each parameter, at each SSB: an array of SSB by parameters."""
     out, count = np.zeros((ssb.size, params.size)), len(model.curve_names)
     if callable(model.curve):
@@ -38,7 +38,7 @@ def slopes(model: Model, params: Array, ssb: Array, covariates: Array | None = N
     return np.where(np.isfinite(out), out, 0.0)
 
 
-def mean_directions(model: Model, params: Array, held: Collection[str]) -> Array:
+def mean_directions(model: CurveModel, params: Array, held: Collection[str]) -> Array:
     """The ways in which the curve's parameters and the effects can move: parameters by directions."""
     moves = dict(zip(model.names[: model.sigma_place], np.eye(params.size), strict=False))
     if model.spr0 is not None and isinstance(model.curve, str) and (steep := {"h", "r0"} & set(model.fixed)):
@@ -57,7 +57,7 @@ def mean_directions(model: Model, params: Array, held: Collection[str]) -> Array
     return np.array(kept).reshape(len(kept), params.size).T
 
 
-def covariance_root(model: Model, params: Array, held: Collection[str]) -> Array:
+def covariance_root(model: CurveModel, params: Array, held: Collection[str]) -> Array:
     """L, with L·L′ the covariance; NaN if the data do not determine the parameters."""
     from statsmodels.tools.numdiff import approx_hess3
 

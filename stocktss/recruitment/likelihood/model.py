@@ -37,7 +37,7 @@ _MAX_ORDER = 6
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class CurveModel:
     """Parameters are ordered: the curve's, the covariates' effects, sigma, then the ARMA coefficients."""
 
     pairs: pd.DataFrame  # ssb, recruits, then any covariates
@@ -152,7 +152,7 @@ class Model:
         arma = self.new_arma()
         return lambda e, sigma, coefficients: arma_loglik(arma, coefficients, e, 0.0, sigma)
 
-    def fixing(self, fixed: Mapping[str, float]) -> "Model":
+    def fixing(self, fixed: Mapping[str, float]) -> "CurveModel":
         """The model with these values fixed too."""
         if not isinstance(fixed, Mapping):
             raise InputError(f"fixed must be a dict such as {{'b': 2e5}}; got {fixed!r}.")
@@ -188,7 +188,7 @@ def new_model(
     fixed: Mapping[str, float] | None = None,
     spr0: float | None = None,
     start: Mapping[str, float] | None = None,
-) -> Model:
+) -> CurveModel:
     """Check a user's choices, for pairs that are already checked."""
     if not callable(curve):
         check_choice("curve", curve, CURVES)
@@ -197,7 +197,7 @@ def new_model(
     if check_choice("errors", errors, ERRORS) != "lognormal" and order != (0, 0):
         raise InputError(f"AR(1) and ARMA go with lognormal errors only; got errors={errors!r}.")
     spr0 = None if spr0 is None else check_number("spr0", spr0, 0, strict=True)
-    model = Model(pairs, curve, errors, order, spr0=spr0)
+    model = CurveModel(pairs, curve, errors, order, spr0=spr0)
     if len(set(model.names)) < len(model.names):
         raise InputError(f"Two parameters have one name among {', '.join(model.names)}: rename one.")
     if curve == "smooth_hockey_stick":
@@ -212,12 +212,12 @@ def new_model(
     return model
 
 
-def describe(model: Model) -> str:
+def describe(model: CurveModel) -> str:
     process = {(0, 0): "", (1, 0): " AR(1)"}.get(model.order, " ARMA({}, {})".format(*model.order))
     return f"{model.title} with {model.errors}{process} errors"
 
 
-def label(model: Model) -> str:
+def label(model: CurveModel) -> str:
     """A short name that tells a model from the others in a set."""
     return f"{model.name} {model.errors}" + ("" if model.order == (0, 0) else f" {model.process}")
 
@@ -234,7 +234,7 @@ def check_order(ar1: object, arma: object = None) -> tuple[int, int]:
     return check_count("p of arma", arma[0], 0, _MAX_ORDER), check_count("q of arma", arma[1], 0, _MAX_ORDER)
 
 
-def _own_start(model: Model, start: Mapping[str, float] | None) -> dict[str, float]:
+def _own_start(model: CurveModel, start: Mapping[str, float] | None) -> dict[str, float]:
     assert callable(model.curve)
     if start is not None and not isinstance(start, Mapping):
         raise InputError(f"start must be a dict such as {{'a': 2.0}}; got {start!r}.")

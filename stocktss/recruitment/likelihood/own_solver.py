@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from stocktss.arrays import Array
 from stocktss.errors import InputError
-from stocktss.recruitment.likelihood.model import Model
+from stocktss.recruitment.likelihood.model import CurveModel
 from stocktss.recruitment.likelihood.solver import Answers, Solver
 
 _RESTARTS = 8
@@ -16,7 +16,7 @@ _RESTARTS = 8
 class OwnSolver:
     chunk = 5  # fits that take well under a second
 
-    def __init__(self, model: Model, start: Array | None = None) -> None:
+    def __init__(self, model: CurveModel, start: Array | None = None) -> None:
         given = model.start | model.fixed
         self.model = model
         self.start = np.array([given.get(name, 0.0) for name in model.names]) if start is None else start
@@ -63,7 +63,7 @@ class OwnSolver:
         return params, -loss(x) - y.sum(), settled
 
 
-def new_solver(model: Model, near: Array | None = None) -> Solver | OwnSolver:
+def new_solver(model: CurveModel, near: Array | None = None) -> Solver | OwnSolver:
     """The solver for a model. Refits of resampled data give ``near``, the estimates from the real data."""
     if callable(model.curve):
         return OwnSolver(model, near)

@@ -18,7 +18,7 @@ from stocktss.recruitment.curves.steepness import from_steepness
 from stocktss.recruitment.likelihood import search
 from stocktss.recruitment.likelihood.ar1 import new_ar1
 from stocktss.recruitment.likelihood.arma import Arma, new_arma
-from stocktss.recruitment.likelihood.model import Model, coefficient_limits
+from stocktss.recruitment.likelihood.model import CurveModel, coefficient_limits
 from stocktss.recruitment.likelihood.parameter_limits import new_box
 
 _PEAKS_MOVE_WITH_RHO = ("smooth_hockey_stick", "shepherd", "sigmoid_beverton_holt")  # their peaks in b
@@ -27,7 +27,7 @@ _PEAKS_MOVE_WITH_RHO = ("smooth_hockey_stick", "shepherd", "sigmoid_beverton_hol
 class Answers(NamedTuple):
     """One row for each data set fitted."""
 
-    params: Array  # in the order of Model.names
+    params: Array  # in the order of CurveModel.names
     loglik: Array  # −inf where no fit exists
     converged: NDArray[np.bool_]
 
@@ -35,7 +35,7 @@ class Answers(NamedTuple):
 class Solver:
     """Fits one named curve to any recruits at the model's SSB. It keeps no state between calls."""
 
-    def __init__(self, model: Model, peaks: int = 12) -> None:
+    def __init__(self, model: CurveModel, peaks: int = 12) -> None:
         self.model, name = model, model.name
         log_ssb, n = np.log(model.ssb), model.ssb.size
         self.ssb_unit, self.log_r_unit = math.exp(log_ssb.sum() / n), model.log_recruits.sum() / n
@@ -155,7 +155,7 @@ def _standardised(covariates: Array) -> tuple[Array, list[float]]:
     return covariates / spread[:, None], (1 / spread).tolist()
 
 
-def _fixed_values(model: Model) -> dict[str, float]:
+def _fixed_values(model: CurveModel) -> dict[str, float]:
     """The fixed values, with any a or b that a fixed steepness settles."""
     fixed = dict(model.fixed)
     if "h" in fixed and model.spr0 is not None:

@@ -13,14 +13,14 @@ from stocktss.arrays import Array
 from stocktss.recruitment.curves.error_laws import ERRORS, fill_multipliers
 from stocktss.recruitment.curves.search_units import B_POWER
 from stocktss.recruitment.curves.steepness import STEEPNESS_CURVES, to_steepness
-from stocktss.recruitment.likelihood.model import Model
+from stocktss.recruitment.likelihood.model import CurveModel
 from stocktss.stats.intervals import normal_reach, tail_of
 
 _FARTHEST_DEVIATE = 30.0
 WIDEST = 300.0  # on the log scale; keeps a useless interval finite
 
 
-def critical_value(model: Model, level: float) -> float:
+def critical_value(model: CurveModel, level: float) -> float:
     from scipy.special import stdtrit
 
     if "sigma" in model.fixed:
@@ -47,7 +47,7 @@ def curve_bands(estimate: Array, log_se: Array, errors: str, sigma: Array, criti
     return estimate[:, None] * np.column_stack([np.ones(z.size), 1 / widening, widening, scatter])
 
 
-def parameter_intervals(model: Model, params: Array, root: Array, level: float) -> pd.DataFrame:
+def parameter_intervals(model: CurveModel, params: Array, root: Array, level: float) -> pd.DataFrame:
     """Wald intervals: on the log scale for a, σ and a b that is a biomass; otherwise cut at the limits."""
     critical, rows = critical_value(model, level), {}
     for name, value, se in zip(model.names, params, np.linalg.norm(root, axis=1), strict=True):
@@ -60,7 +60,7 @@ def parameter_intervals(model: Model, params: Array, root: Array, level: float) 
     return pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "se", "lower", "upper"])
 
 
-def _range(model: Model, name: str) -> tuple[float, float, bool]:
+def _range(model: CurveModel, name: str) -> tuple[float, float, bool]:
     """A parameter's limits, and whether its interval is made on the log scale."""
     if name in ("sigma", "rho"):
         return (0.0, math.inf, True) if name == "sigma" else (-1.0, 1.0, False)
@@ -80,7 +80,9 @@ def _interval(value: float, se: float, critical: float, low: float, high: float,
     return [value, se, *np.clip(ends, low, high)]
 
 
-def _steepness_intervals(model: Model, params: Array, root: Array, critical: float) -> dict[str, list[float]]:
+def _steepness_intervals(
+    model: CurveModel, params: Array, root: Array, critical: float
+) -> dict[str, list[float]]:
     assert model.spr0 is not None
     step, (a, b) = 1e-7, params[:2]
     both = steepness_columns(model, np.array([[a, b]]))
@@ -93,7 +95,7 @@ def _steepness_intervals(model: Model, params: Array, root: Array, critical: flo
     return rows
 
 
-def steepness_columns(model: Model, rows: Array) -> dict[str, Array]:
+def steepness_columns(model: CurveModel, rows: Array) -> dict[str, Array]:
     """h and r0 for each row, if ``spr0`` is known; NaN where the stock cannot replace itself."""
     if model.spr0 is None or {"h", "r0"} & set(model.names):
         return {}

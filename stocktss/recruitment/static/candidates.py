@@ -12,7 +12,7 @@ from stocktss.recruitment.curves.curve import CurveFunction, own_name
 from stocktss.recruitment.curves.error_laws import ERRORS
 from stocktss.recruitment.curves.formulas import CURVES
 from stocktss.recruitment.data.pairs import TooFewPairs
-from stocktss.recruitment.likelihood.model import Model, check_order, new_model
+from stocktss.recruitment.likelihood.model import CurveModel, check_order, new_model
 
 Orders = Sequence[tuple[int, int]] | tuple[int, int]  # of ARMA errors: one (p, q), or several
 # Values by curve, as in {"hockey_stick": {"b": 2e5}}, or for every curve, as in {"sigma": 0.5}.
@@ -34,7 +34,7 @@ def candidate_models(
     orders: list[tuple[int, int]],
     fixed: FixedByCurve | None,
     spr0: float | None,
-) -> tuple[list[Model], int]:
+) -> tuple[list[CurveModel], int]:
     """The models for each table of pairs, and the number left out for want of pairs."""
     named = _by_name(as_choices("curves", curves))
     laws = [check_choice("errors", law, ERRORS) for law in as_choices("errors", errors)]

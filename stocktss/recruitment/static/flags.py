@@ -5,7 +5,7 @@ import numpy as np
 from stocktss.arrays import Array
 from stocktss.errors import warn
 from stocktss.recruitment.curves.search_units import B_POWER
-from stocktss.recruitment.likelihood.model import Model
+from stocktss.recruitment.likelihood.model import CurveModel
 from stocktss.text import capitalised
 
 NOT_CONVERGED = "The search stopped before it converged."
@@ -19,7 +19,7 @@ _MEANING_OF_B = {  # by curve and limit
 }
 
 
-def fit_flags(model: Model, params: Array, sides: dict[str, int], converged: bool) -> tuple[str, ...]:
+def fit_flags(model: CurveModel, params: Array, sides: dict[str, int], converged: bool) -> tuple[str, ...]:
     """``sides`` has −1 or 1 for each parameter at its lower or upper limit."""
     flags = [limit_flag(model.name, name, side) for name, side in sides.items()]
     if not converged:
@@ -47,7 +47,7 @@ def limit_flag(curve: str, name: str, side: int) -> str:
     return f"{where}: the curve is a plain power of SSB." if is_power else f"{where}."
 
 
-def _bends_far_away(model: Model, b: float) -> bool:
+def _bends_far_away(model: CurveModel, b: float) -> bool:
     power = B_POWER.get(model.name, 1)
     if {"b", "h"} & set(model.fixed) or power == 0 or b == 0:
         return False

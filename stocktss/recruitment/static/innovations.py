@@ -7,24 +7,24 @@ from stocktss.kalman.simulate import rebuild
 from stocktss.recruitment.curves.error_laws import ERRORS
 from stocktss.recruitment.curves.truncation import multiplier_cdf
 from stocktss.recruitment.likelihood.arma import Arma, arma_loglik
-from stocktss.recruitment.likelihood.model import Model
+from stocktss.recruitment.likelihood.model import CurveModel
 from stocktss.recruitment.static.bands import law_multipliers
 
 _LEAST_MULTIPLIER = 1e-3  # stands in for a normal draw below zero
 
 
-def log_residuals(model: Model, params: Array) -> Array:
+def log_residuals(model: CurveModel, params: Array) -> Array:
     return model.log_recruits - model.log_means(params[None])[0]
 
 
-def _filtered(model: Model, params: Array, steps: int = 0) -> Arma:
+def _filtered(model: CurveModel, params: Array, steps: int = 0) -> Arma:
     """The filter's state after the fit's residuals, at unit marginal variance."""
     arma = model.new_arma(steps)
     arma_loglik(arma, params[model.sigma_place + 1 :].copy(), log_residuals(model, params), 0.0, 1.0)
     return arma
 
 
-def standardised_residuals(model: Model, params: Array) -> Array:
+def standardised_residuals(model: CurveModel, params: Array) -> Array:
     """Innovations for ARMA errors; otherwise the unit normal deviate at each residual's quantile."""
     from scipy.special import ndtri
 
@@ -39,7 +39,7 @@ def standardised_residuals(model: Model, params: Array) -> Array:
     return ndtri(np.clip(below, 1e-300, 1 - 1e-16))
 
 
-def ahead(model: Model, params: Array, steps: int) -> tuple[Array, Array]:
+def ahead(model: CurveModel, params: Array, steps: int) -> tuple[Array, Array]:
     """The expected log residual in each of the next years, and its SD as a share of σ."""
     if not model.arma_names:
         return np.zeros(steps), np.ones(steps)
@@ -50,7 +50,7 @@ def ahead(model: Model, params: Array, steps: int) -> tuple[Array, Array]:
 class Resampler:
     """Draws series of log recruits about a fit, from its own residuals or from its error law."""
 
-    def __init__(self, model: Model, params: Array, parametric: bool = False) -> None:
+    def __init__(self, model: CurveModel, params: Array, parametric: bool = False) -> None:
         self.errors, self.sigma, self.parametric = model.errors, params[model.sigma_place], parametric
         self.mean, self.pool = model.log_means(params[None])[0], log_residuals(model, params)
         if model.arma_names:

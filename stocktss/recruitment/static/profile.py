@@ -18,7 +18,7 @@ from stocktss.recruitment.curves.curve import Curve
 from stocktss.recruitment.curves.properties import FORMS
 from stocktss.recruitment.curves.search_units import B_POWER
 from stocktss.recruitment.data.pairs import exclusion_lines
-from stocktss.recruitment.likelihood.model import Model
+from stocktss.recruitment.likelihood.model import CurveModel
 from stocktss.results import Result, Summary, caution_lines, wrap
 from stocktss.stats.intervals import normal_reach
 from stocktss.text import table_text
@@ -107,7 +107,7 @@ def profile_fit(
     return RecruitmentProfile(fit, name, table, fits, estimate, lower, upper, level, cutoff, flags)
 
 
-def _attempt(solve: "Solve", model: Model) -> "RecruitmentFit | None":
+def _attempt(solve: "Solve", model: CurveModel) -> "RecruitmentFit | None":
     try:
         return solve(model)
     except InputError:  # the value makes the data impossible

@@ -17,7 +17,7 @@ from stocktss.recruitment.curves.curve import Curve
 from stocktss.recruitment.data.pairs import exclusion_lines
 from stocktss.recruitment.data.prediction import band_table, forecast_table, future_ssb, ssb_values
 from stocktss.recruitment.likelihood import information
-from stocktss.recruitment.likelihood.model import Model, describe
+from stocktss.recruitment.likelihood.model import CurveModel, describe
 from stocktss.recruitment.likelihood.own_solver import new_solver
 from stocktss.recruitment.likelihood.solver import Solver
 from stocktss.recruitment.static import bands
@@ -31,7 +31,7 @@ from stocktss.results import Summary, caution_lines, wrap
 from stocktss.text import capitalised, table_text
 
 NewCovariates = Mapping[str, ArrayLike] | pd.DataFrame  # by name: one value, or one for each SSB
-Solve = Callable[[Model], "RecruitmentFit"]  # solve_model, as profiles and refits are handed it
+Solve = Callable[[CurveModel], "RecruitmentFit"]  # solve_model, as profiles and refits are handed it
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,7 +44,7 @@ class RecruitmentFit(FittedCurve):
     converged: bool
     flags: tuple[str, ...]
     at_limit: tuple[str, ...]  # the parameters that the search left at a limit
-    _model: Model
+    _model: CurveModel
     _values: Array
 
     @cached_property
@@ -255,7 +255,7 @@ def centre_covariates(data: pd.DataFrame, covariates: NewCovariates | None, size
 
 
 def solve_model(
-    model: Model, data_flags: tuple[str, ...] = (), ready: Solver | None = None
+    model: CurveModel, data_flags: tuple[str, ...] = (), ready: Solver | None = None
 ) -> RecruitmentFit:
     """Fit a checked model, without warning."""
     solver = ready or new_solver(model)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from stocktss.errors import InputError, check_choice, check_number
 from stocktss.recruitment.data.pairs import require_pairs
-from stocktss.recruitment.likelihood.model import Model, new_model
+from stocktss.recruitment.likelihood.model import CurveModel, new_model
 
 Vary = Mapping[str, str] | Sequence[str] | str  # which of a and b walk, and perhaps the kind of each walk
 
@@ -19,7 +19,7 @@ KINDS = ("multiplicative", "additive")
 class WalkModel:
     """Its parameters are a and b at the start, any effects, sigma, and the step SDs sigma_a and sigma_b."""
 
-    static: Model  # the same model with no steps
+    static: CurveModel  # the same model with no steps
     vary: dict[str, str]
     steps: dict[str, float]  # fixed step SDs, by the name of what varies
     ratios: dict[str, float]  # fixed signal-to-noise ratios, likewise

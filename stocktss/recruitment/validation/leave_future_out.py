@@ -14,7 +14,7 @@ import pandas as pd
 from stocktss.errors import InputError, check_count
 from stocktss.parallel import Workers, parallel_map
 from stocktss.recruitment.data.pairs import exclusion_lines, list_years
-from stocktss.recruitment.likelihood.model import Model
+from stocktss.recruitment.likelihood.model import CurveModel
 from stocktss.recruitment.static.result import solve_model
 from stocktss.recruitment.time_varying.fit import solve_walk
 from stocktss.recruitment.time_varying.model import WalkModel
@@ -72,7 +72,7 @@ class RecruitmentCrossValidation(Result):
 
 
 def leave_future_out(
-    models: list[Model | WalkModel],
+    models: list[CurveModel | WalkModel],
     labels: pd.DataFrame,
     tables: list[pd.DataFrame],
     years: int | bool,
@@ -114,7 +114,7 @@ def leave_future_out(
     return RecruitmentCrossValidation(pairs, table, scores, regime_path(tables[0]), flags)
 
 
-def _scores(models: list[Model | WalkModel | pd.DataFrame], end: int) -> list[float]:
+def _scores(models: list[CurveModel | WalkModel | pd.DataFrame], end: int) -> list[float]:
     """Each model's score for the last of the first ``end`` pairs. A table of pairs stands for two regimes."""
     from stocktss.recruitment.validation.two_regimes import score_last
 
@@ -122,11 +122,11 @@ def _scores(models: list[Model | WalkModel | pd.DataFrame], end: int) -> list[fl
     return [-math.inf if math.isnan(score) else score for score in scores]
 
 
-def _score(model: Model | WalkModel, end: int) -> float:
-    static = model if isinstance(model, Model) else model.static
+def _score(model: CurveModel | WalkModel, end: int) -> float:
+    static = model if isinstance(model, CurveModel) else model.static
     pairs, past = static.pairs.iloc[:end], replace(static, pairs=static.pairs.iloc[: end - 1])
     try:
-        fit = solve_model(past) if isinstance(model, Model) else solve_walk(replace(model, static=past))
+        fit = solve_model(past) if isinstance(model, CurveModel) else solve_walk(replace(model, static=past))
         # The effects are taken out of the recruits, since a longer series would centre its covariates anew.
         params, names = fit.params, list(past.effect_names)
         effects = (pairs[names] - past.pairs[names].mean()) @ params[names]
@@ -134,7 +134,7 @@ def _score(model: Model | WalkModel, end: int) -> float:
         held = replace(
             past, pairs=plain, spr0=None, fixed={n: params[n] for n in past.names if n not in names}
         )
-        if isinstance(model, Model):
+        if isinstance(model, CurveModel):
             loglik = solve_model(held).loglik
         else:
             loglik = solve_walk(
