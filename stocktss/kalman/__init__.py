@@ -15,9 +15,29 @@ Nothing here allocates once the arrays exist, so another kernel can change a sys
     run_smoother(system, work, states)
     run_score(system, work, score)           # for u, Q, a, R, x0 and V0
     run_loading_score(system, work, states, score)    # for B and Z; needs run_smoother
+
+Some states may start diffuse, with a flat prior, and V0 may be of any size::
+
+    start = new_diffuse_start(system, [True, False])
+
+    loglik = run_diffuse_filter(system, y, work, start)
+    run_diffuse_smoother(system, work, start, states)       # needs run_diffuse_filter
+    loglik = run_diffuse_score(system, y, work, start, score, states, False)    # True adds B and Z
+
+    estimator = StateEstimator(system, y, work, start, states)      # in Python only
+    estimator.run()
+    estimator.moments("filtered")
 """
 
+from stocktss.kalman.diffuse import (
+    DiffuseStart,
+    new_diffuse_start,
+    run_diffuse_filter,
+    run_diffuse_score,
+    run_diffuse_smoother,
+)
 from stocktss.kalman.filter import run_filter
+from stocktss.kalman.moments import StateEstimator
 from stocktss.kalman.score import run_loading_score, run_score
 from stocktss.kalman.simulate import rebuild, simulate, simulate_each
 from stocktss.kalman.smoother import run_backward, run_smoother
@@ -33,14 +53,20 @@ from stocktss.kalman.system import (
 )
 
 __all__ = [
+    "DiffuseStart",
+    "StateEstimator",
     "States",
     "System",
     "Workspace",
+    "new_diffuse_start",
     "new_states",
     "new_system",
     "new_workspace",
     "rebuild",
     "run_backward",
+    "run_diffuse_filter",
+    "run_diffuse_score",
+    "run_diffuse_smoother",
     "run_filter",
     "run_loading_score",
     "run_score",

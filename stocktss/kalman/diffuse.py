@@ -14,7 +14,10 @@ as their V0 = κ grows. Its gradient is the ordinary score, averaged over δ's p
 posterior's covariance. The prior N(W s, W), with W = (S + 2Λ)⁻¹, is harmless to the filter, and leaves the same
 posterior mean with half the covariance. So the gradient is twice the score under that prior, less the score at δ̂.
 
-A mean with a flat prior is a diffuse state that never moves.
+Means are linear in δ. With X the slope of a predicted mean, and P⁺ its covariance, the smoothed mean has the slope
+A = X − P⁺N X. So it gains A δ̂, and its covariance A (S + Λ)⁻¹ A′.
+
+A mean with a flat prior is a diffuse state that never moves. Each function leaves the System as it found it.
 """
 
 import math
@@ -28,20 +31,25 @@ from stocktss.jit import bundle, inner, loop, paste
 from stocktss.kalman.filter import run_filter
 from stocktss.kalman.score import run_loading_score, run_score
 from stocktss.kalman.smoother import run_backward, run_smoother
-from stocktss.kalman.system import States, System, Workspace
+from stocktss.kalman.system import States, System, Workspace, at, is_identity, moves
 from stocktss.linalg import (
     ZERO,
     apply,
     cholesky,
     clear_matrix,
+    clear_vector,
     copy_matrix,
     copy_vector,
+    dot,
     invert,
+    multiply,
     sandwich,
     transpose,
 )
 
 SAFE_TO_FILTER = 1e4  # the V0, in units of a state's spread, up to which ℓ and its score keep their digits
+SAFE_TO_SMOOTH = 10.0  # the same for the smoothed covariance P − P N P
+_FAR = 1e4  # the rise from ℓ(0) to ℓ(δ̂) beyond which their sum would lose digits
 
 
 @bundle
@@ -56,6 +64,9 @@ class DiffuseStart(NamedTuple):
     loading: Array  # (m, m), L
     score: Array  # (m,), s
     information: Array  # (m, m), S
+    estimate: Array  # (m,), δ̂
+    cov: Array  # (m, m), of δ given the data
+    slopes: Array  # (3, m, m), scratch
     first_score: Array  # room for the score of each entry of the System
 
 
@@ -66,14 +77,76 @@ def new_diffuse_start(system: System, diffuse: ArrayLike, spread: ArrayLike = 1.
     """
     m, entries = system.x0.size, sum(matrix.size for matrix in system[:8])
     marks, sizes = np.full(m, diffuse, bool), np.full(m, spread, np.float64)
-    (x0, score), (V0, kept, loading, information) = np.zeros((2, m)), np.zeros((4, m, m))
-    return DiffuseStart(sizes, marks, x0, V0, kept, loading, score, information, np.zeros(entries))
+    return _new_start(sizes, marks, entries)
 
 
-# For any System whose V0 is never vague. Nothing writes to it.
-KNOWN_START = DiffuseStart(
-    np.zeros(0), np.zeros(0, bool), *(np.zeros((0,) * n) for n in (1, 2, 2, 2, 1, 2, 1))
-)
+def _new_start(spread: Array, diffuse: NDArray[np.bool_], entries: int) -> DiffuseStart:
+    m = spread.size
+    (x0, score, estimate), (V0, kept, loading, information, cov) = np.zeros((3, m)), np.zeros((5, m, m))
+    scratch = np.zeros((3, m, m)), np.zeros(entries)
+    return DiffuseStart(spread, diffuse, x0, V0, kept, loading, score, information, estimate, cov, *scratch)
+
+
+KNOWN_START = _new_start(
+    np.zeros(0), np.zeros(0, bool), 0
+)  # takes any System's V0 as it stands; never written to
+
+
+@loop
+def run_diffuse_filter(system: System, y: Array, work: Workspace, start: DiffuseStart) -> float:
+    """Return ℓ, and leave δ̂ in ``start`` and both passes at δ = 0 in ``work``.
+
+    ℓ is −inf if the data cannot tell the diffuse states apart. One that no cell sees at all adds nothing to it.
+    """
+    if not split_start(start, system, SAFE_TO_SMOOTH):
+        loglik = run_filter(system, y, work)
+        run_backward(system, work)
+        return loglik
+    loglik = _measure_start(start, system, y, work)
+    terms, rise = _solve_start(start, work, False), dot(start.score, start.estimate) / 2
+    if rise > _FAR:
+        _place_start(start, system, work, False)
+        loglik, rise = run_filter(system, y, work), -_prior_squares(start) / 2
+        copy_vector(start.x0, system.x0)
+        run_filter(system, y, work)
+    copy_matrix(start.V0, system.V0)
+    return loglik + rise + terms if min(loglik, terms) > -math.inf else -math.inf
+
+
+@loop
+def run_diffuse_smoother(system: System, work: Workspace, start: DiffuseStart, states: States) -> None:
+    """Fill ``states``, once after each ``run_diffuse_filter``. A diffuse state that no cell sees is meaningless."""
+    vague = _is_vague(start, system, SAFE_TO_SMOOTH)
+    if vague:
+        shift_to_estimate(system, work, start)
+    run_smoother(system, work, states)
+    if vague:
+        _add_start_covariance(system, work, start, states)
+
+
+@paste
+def first_moments(start: DiffuseStart, i: int) -> tuple[float, float]:
+    """The mean and variance of diffuse state i's first value, after ``run_diffuse_filter``."""
+    return start.x0[i] + start.estimate[i], start.cov[i, i] - start.kept[i, i]
+
+
+@inner
+def shift_to_estimate(system: System, work: Workspace, start: DiffuseStart) -> None:
+    """Move the filtered means and r from δ = 0 to δ̂, once after a ``run_diffuse_filter`` that found a vague start."""
+    shift, moved, random_walk = work.vectors[0], work.vectors[1], is_identity(system.B)
+    apply(start.loading, start.estimate, shift)
+    for row in range(work.r.shape[0]):
+        if row > 0 and moves(system, row - 1) and not random_walk:
+            apply(at(system.B, row - 1), shift, moved)
+            copy_vector(moved, shift)
+        for i in range(shift.size):
+            work.r[row, i] -= dot(work.N[row, i], shift)
+        for update in range(work.first_update[max(row - 1, 0)], work.first_update[row]):
+            seen = dot(at(system.Z, row - 1)[work.series[work.first_cell[update]]], shift)
+            for i in range(shift.size):
+                shift[i] -= work.gain[update, i] * seen
+        for i in range(shift.size):
+            work.filtered_mean[row, i] += shift[i]
 
 
 @loop
@@ -81,15 +154,17 @@ def run_diffuse_score(
     system: System, y: Array, work: Workspace, start: DiffuseStart, score: System, states: States, loadings: bool
 ) -> float:  # fmt: skip
     """Return ℓ, and fill ``score`` as ``run_score`` does. With ``loadings`` fill B and Z too, using ``states``."""
-    if start.spread.size == 0 or not split_start(start, system, SAFE_TO_FILTER):
+    if not split_start(start, system, SAFE_TO_FILTER):
         return _score(system, y, work, score, states, loadings)
     loglik = _measure_start(start, system, y, work)
     if loglik > -math.inf:
-        loglik = _place_start(start, system, work, False)
+        loglik = _solve_start(start, work, False) - _prior_squares(start) / 2
     if loglik > -math.inf:
+        _place_start(start, system, work, False)
         loglik += _score(system, y, work, score, states, loadings)
         _extrapolate(score, start.first_score, loadings)
-        halfway = _place_start(start, system, work, True)
+        halfway = _solve_start(start, work, True)
+        _place_start(start, system, work, True)
         if halfway == -math.inf or _score(system, y, work, score, states, loadings) == -math.inf:
             loglik = -math.inf
         _extrapolate(score, start.first_score, loadings)
@@ -100,11 +175,9 @@ def run_diffuse_score(
 
 @loop
 def split_start(start: DiffuseStart, system: System, limit: float) -> bool:
-    """Whether a state is diffuse, or has a V0 above ``limit`` times its spread. If so, fill x0, V0, V and L."""
-    m, L, vague = start.spread.size, start.loading, False
-    for i in range(m):
-        vague |= start.diffuse[i] or system.V0[i, i] > limit * start.spread[i]
-    if not vague:
+    """Whether the start is vague. If so, fill x0, V0, V and L."""
+    m, L = start.spread.size, start.loading
+    if not _is_vague(start, system, limit):
         return False
     copy_vector(system.x0, start.x0)
     copy_matrix(system.V0, start.V0)
@@ -125,6 +198,15 @@ def split_start(start: DiffuseStart, system: System, limit: float) -> bool:
     return True
 
 
+@paste
+def _is_vague(start: DiffuseStart, system: System, limit: float) -> bool:
+    """Whether a state is diffuse, or has a V0 above ``limit`` times its spread."""
+    vague = False
+    for i in range(start.spread.size):
+        vague |= start.diffuse[i] or system.V0[i, i] > limit * start.spread[i]
+    return vague
+
+
 @inner
 def _measure_start(start: DiffuseStart, system: System, y: Array, work: Workspace) -> float:
     """Run the filter and the backward pass from x0 and V, fill s and S, and return ℓ(0)."""
@@ -138,26 +220,85 @@ def _measure_start(start: DiffuseStart, system: System, y: Array, work: Workspac
 
 
 @inner
-def _place_start(start: DiffuseStart, system: System, work: Workspace, halfway: bool) -> float:
-    """Start the System at δ̂, and return the last two terms of ℓ; or start it ``halfway``, from N(W s, W)."""
-    m, root, W, shift = start.spread.size, work.matrices[0], work.matrices[1], work.vectors[0]
+def _solve_start(start: DiffuseStart, work: Workspace, halfway: bool) -> float:
+    """Fill δ̂ and its covariance, and return −½ log |S + Λ|. If ``halfway``, fill W s and W instead."""
+    m, root, terms = start.spread.size, work.matrices[0], 0.0
     copy_matrix(start.information, root)
     for j in range(m):
         if not start.diffuse[j] or root[j, j] == 0.0:  # a state that no cell sees adds nothing
             root[j, j] += 2.0 if halfway else 1.0
-    if invert(root, W, m) < m:
+    if invert(root, start.cov, m) < m:
         return -math.inf
-    apply(W, start.score, shift)
-    apply(start.loading, shift, system.x0)
-    terms = 0.0
+    apply(start.cov, start.score, start.estimate)
     for j in range(m):
-        system.x0[j] += start.x0[j]
-        terms -= math.log(root[j, j]) + (0.0 if start.diffuse[j] else 0.5 * shift[j] * shift[j])
-    sandwich(start.loading, W, system.V0, work.matrices[0])
-    for i in range(m):
-        for j in range(m):
-            system.V0[i, j] = start.kept[i, j] + (system.V0[i, j] if halfway else 0.0)
+        terms -= math.log(root[j, j])
     return terms
+
+
+@paste
+def _prior_squares(start: DiffuseStart) -> float:
+    """δ̂′Λ δ̂."""
+    total = 0.0
+    for j in range(start.estimate.size):
+        total += 0.0 if start.diffuse[j] else start.estimate[j] ** 2
+    return total
+
+
+@inner
+def _place_start(start: DiffuseStart, system: System, work: Workspace, halfway: bool) -> None:
+    """Start the System at δ̂; or ``halfway``, from N(W s, W)."""
+    apply(start.loading, start.estimate, system.x0)
+    sandwich(start.loading, start.cov, system.V0, work.matrices[0])
+    for i in range(system.x0.size):
+        system.x0[i] += start.x0[i]
+        for j in range(system.x0.size):
+            system.V0[i, j] = start.kept[i, j] + (system.V0[i, j] if halfway else 0.0)
+
+
+@inner
+def _add_start_covariance(system: System, work: Workspace, start: DiffuseStart, states: States) -> None:
+    """Add A A′ to each covariance, and the like to each lag, for the slopes X = L C on a root C of δ's covariance."""
+    X, A, before = start.slopes[0], start.slopes[1], start.slopes[2]  # `before` is the last row's A′
+    product, scratch, random_walk = work.matrices[0], work.matrices[1], is_identity(system.B)
+    cholesky(start.cov, scratch, X.shape[0])
+    multiply(start.loading, scratch, X)
+    for row in range(work.r.shape[0]):
+        if row > 0 and moves(system, row - 1) and not random_walk:
+            multiply(at(system.B, row - 1), X, product)
+            copy_matrix(product, X)
+        multiply(work.N[row], X, scratch)
+        multiply(work.predicted_cov[row - 1] if row else work.filtered_cov[0], scratch, product)
+        copy_matrix(X, A)
+        _add(product, -1.0, A)
+        if row > 0:
+            multiply(A, before, product)
+            _add(product, 1.0, states.lag[row - 1])
+            _update_slopes(system, work, row - 1, X)
+        transpose(A, before)
+        multiply(A, before, product)
+        _add(product, 1.0, states.cov[row])
+
+
+@paste
+def _update_slopes(system: System, work: Workspace, t: int, X: Array) -> None:
+    """X ← X − K z′X, for each update of step t."""
+    seen = work.vectors[0]
+    for update in range(work.first_update[t], work.first_update[t + 1]):
+        z, K = at(system.Z, t)[work.series[work.first_cell[update]]], work.gain[update]
+        clear_vector(seen)
+        for i in range(z.size):
+            for j in range(z.size if z[i] != 0.0 else 0):
+                seen[j] += z[i] * X[i, j]
+        for i in range(z.size):
+            for j in range(z.size if K[i] != 0.0 else 0):
+                X[i, j] -= K[i] * seen[j]
+
+
+@paste
+def _add(matrix: Array, factor: float, total: Array) -> None:
+    for i in range(matrix.shape[0]):
+        for j in range(matrix.shape[1]):
+            total[i, j] += factor * matrix[i, j]
 
 
 @inner

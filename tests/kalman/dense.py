@@ -45,3 +45,23 @@ def condition(y, **matrices):
         lag=np.array([blocks[t + 1, :, t] for t in range(steps)]),
         conditioning=np.linalg.cond(cov) if seen.any() else 1.0,
     )
+
+
+def condition_flat(y, flat, **matrices):
+    """``condition`` with flat priors on the ``flat`` first states, by generalised least squares."""
+    y, x0 = np.asarray(y, float), np.asarray(matrices["x0"], float)
+    steps, m, seen = len(y), x0.size, ~np.isnan(y.ravel())
+    whole = joint(steps, **matrices)
+    moved = [joint(steps, **matrices | {"x0": x0 + unit}) for unit in np.eye(m)[flat]]
+    design = np.array([(each.mean_y - whole.mean_y)[seen] for each in moved]).T
+    direct = np.array([each.mean_x - whole.mean_x for each in moved]).T
+    weighted = np.linalg.solve(whole.cov_y[np.ix_(seen, seen)], design)
+    information = design.T @ weighted
+    shift = np.linalg.solve(information, weighted.T @ (y.ravel() - whole.mean_y)[seen])
+    found = condition(y, **matrices | {"x0": x0 + shift @ np.eye(m)[flat]})
+    slopes = (direct - whole.cov_xy[:, seen] @ weighted).reshape(steps + 1, m, -1)
+    spread = slopes @ np.linalg.inv(information)
+    found.loglik -= 0.5 * np.linalg.slogdet(information)[1]
+    found.cov += spread @ slopes.swapaxes(1, 2)
+    found.lag += spread[1:] @ slopes[:-1].swapaxes(1, 2)
+    return found
