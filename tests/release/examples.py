@@ -91,6 +91,10 @@ MARSS = {
     "marss simulation": lambda: get("marss").simulate(seed=1),
     "marss bootstrap": lambda: get("marss").bootstrap(40, **SEEDED),
     "marss bootstrap intervals": lambda: get("marss bootstrap").conf_int(),
+    "marss cross-validation": lambda: get("marss").cross_validate(folds=3, **SEEDED),
+    "trends": lambda: st.fit_dfa(
+        st.read_indices(path("trends/indices.csv")), 2, "diagonal and equal", transform="log", n_jobs=1
+    ),
 }
 
 STRUCTURE = {
@@ -100,6 +104,9 @@ STRUCTURE = {
     "ranking without a survey": lambda: get("search").leave_one_out(n_jobs=1),
     "ranking without last years": lambda: get("search").drop_last_years(1, n_jobs=1),
     "search": _search,
+    "probabilities": lambda: st.structure_probabilities(
+        get("indices"), get("hypotheses")[["H1", "H3", "H9"]], **SEEDED
+    ),
     "calibration": lambda: get("search").calibrate(19, **SEEDED),
     "power": lambda: st.structure_power(get("ranking").best, get("hypotheses")[["H1", "H2"]], 10, **SEEDED),
 }
@@ -137,6 +144,12 @@ RECRUITMENT = {
     "ensemble medians": lambda: get("ensemble").medians(),
     "exploration": lambda: st.explore_recruitment(get("pairs")),
     "regimes": lambda: st.recruitment_regimes(get("pairs"), "ricker", on="residuals"),
+    "curve cross-validation": lambda: (
+        st.compare_recruitment(get("pairs"), CURVES, cross_validate=4, n_jobs=1).cross_validation
+    ),
+    "shared productivity": lambda: st.fit_shared_productivity(
+        pd.read_csv(path("recruitment/stocks.csv")), n_jobs=1
+    ),
 }
 
 REFERENCE_POINTS = {
@@ -151,6 +164,7 @@ REFERENCE_POINTS = {
     ),
     "eqsim": _eqsim,
     "eqsim at": lambda: get("eqsim").at(0.15),
+    "blim candidates": lambda: st.blim_candidates(get("stock")),
     "ices": lambda: _ices(get("stock fit")),
     "ices comparison": lambda: _ices({"fitted": get("stock fit"), "Ricker": "ricker"}),
 }
@@ -171,6 +185,12 @@ SURVEY = {
     "survey residuals": lambda: get("survey").residuals(seed=1),
     "survey prediction": lambda: get("survey").predict(get("grid")),
     "survey index": lambda: get("survey").index(get("grid"), bias_correct=True),
+    "survey ranking": lambda: st.compare_survey_fits(
+        {
+            "yearly fields": get("survey"),
+            "one field": st.fit_survey(get("cape"), "density", get("mesh"), spatiotemporal="off"),
+        }
+    ),
 }
 
 EXAMPLES = READERS | MARSS | STRUCTURE | RECRUITMENT | REFERENCE_POINTS | HARVEST | SURVEY
@@ -207,6 +227,10 @@ NUMBERS = {
     "ranking": (MAXIMUM, lambda: get("ranking").table[["loglik", "aicc"]]),
     "ranking support": (ESTIMATE, lambda: get("ranking").hypotheses["support"]),
     "search": (MAXIMUM, lambda: get("search").table["aicc"]),
+    "probabilities": (ESTIMATE, lambda: get("probabilities").table["log_evidence"]),
+    "trends": (MAXIMUM, lambda: get("trends").table[["loglik", "aicc"]]),
+    "shared productivity": (MAXIMUM, lambda: get("shared productivity").table["aicc"]),
+    "blim candidates": (ESTIMATE, lambda: get("blim candidates").table["estimate"]),
     "curve": (READ, lambda: pd.Series(dict(get("curve").params))),
     "fit": (MAXIMUM, lambda: _scalars("fit", "loglik", "aicc", "n_params", "n_obs")),
     "fit intervals": (ESTIMATE, lambda: get("fit intervals")),
@@ -248,4 +272,5 @@ COMMANDS = {
     "mse": f"files/refpoints/stock.csv --fbar 2-8 --blim {BLIM:.0f} --recruitment ricker --alpha 0,0.1,0.2,0.3 "
     "--n-runs 50 --n-years 10 --paths 1 --jobs 1",
     "index": "files/index/hauls.csv --survey Cape --cutoff 25 --margin 50 --cell-size 10 --spatiotemporal off",
+    "trends": "files/trends/indices.csv --trends 2-2 --R diagonal_and_equal --jobs 1",
 }
