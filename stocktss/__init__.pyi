@@ -12,6 +12,8 @@ from . import population as population
 from . import recruitment as recruitment
 from . import refpoints as refpoints
 from . import report as report
+from . import results as results
+from . import saving as saving
 from . import stats as stats
 from . import structure as structure
 from . import survey as survey
@@ -39,17 +41,20 @@ from .recruitment import Curve as Curve
 from .recruitment import Ensemble as Ensemble
 from .recruitment import FittedEnsemble as FittedEnsemble
 from .recruitment import RecruitmentBootstrap as RecruitmentBootstrap
+from .recruitment import RecruitmentCrossValidation as RecruitmentCrossValidation
 from .recruitment import RecruitmentExploration as RecruitmentExploration
 from .recruitment import RecruitmentFit as RecruitmentFit
 from .recruitment import RecruitmentProfile as RecruitmentProfile
 from .recruitment import RecruitmentRanking as RecruitmentRanking
 from .recruitment import RecruitmentRegimes as RecruitmentRegimes
+from .recruitment import SharedProductivity as SharedProductivity
 from .recruitment import TimeVaryingFit as TimeVaryingFit
 from .recruitment import VariationTest as VariationTest
 from .recruitment import YearRangeFits as YearRangeFits
 from .recruitment import compare_recruitment as compare_recruitment
 from .recruitment import explore_recruitment as explore_recruitment
 from .recruitment import fit_recruitment as fit_recruitment
+from .recruitment import fit_shared_productivity as fit_shared_productivity
 from .recruitment import fit_time_varying as fit_time_varying
 from .recruitment import recruitment_ensemble as recruitment_ensemble
 from .recruitment import recruitment_regimes as recruitment_regimes
@@ -72,6 +77,9 @@ from .refpoints import reference_points as reference_points
 from .refpoints import reference_points_by_year as reference_points_by_year
 from .report import write_report as write_report
 from .results import Summary as Summary
+from .results.cautions import Caution as Caution
+from .saving.saved import SavedResult as SavedResult
+from .saving.saved import load as load
 from .structure import Calibration as Calibration
 from .structure import Power as Power
 from .structure import Ranking as Ranking
@@ -89,6 +97,3 @@ from .survey import make_grid as make_grid
 from .survey import make_mesh as make_mesh
 
 __version__: str
-from .recruitment import RecruitmentCrossValidation as RecruitmentCrossValidation
-from .recruitment import SharedProductivity as SharedProductivity
-from .recruitment import fit_shared_productivity as fit_shared_productivity

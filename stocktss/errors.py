@@ -2,12 +2,20 @@
 
 import contextlib
 import difflib
+import functools
 import math
 import numbers
+import re
 import sys
+import threading
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextvars import Context, ContextVar
 from types import FrameType
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
 
 
 class InputError(ValueError):
@@ -19,25 +27,70 @@ class InputWarning(UserWarning):
 
 
 class FitWarning(UserWarning):
-    """A result is doubtful. Its ``flags`` say the same."""
+    """A result is doubtful. Its ``cautions`` say the same."""
+
+
+Notes = list[tuple[str, type[Warning]]]
+# For each open ``held_warnings`` of this thread, the innermost first: what it holds, and where.
+_HOLDS: ContextVar[tuple[tuple[type[Warning], Notes], ...]] = ContextVar("holds", default=())
 
 
 def warn(message: str, category: type[Warning] = FitWarning) -> None:
-    """Warn, pointing at the first caller outside this package."""
+    """Warn, pointing at the first caller outside this package. Every warning of the package goes through here."""
+    for held, notes in _HOLDS.get():
+        if issubclass(category, held):
+            return notes.append((message, category))
     level = 2
     frame: FrameType | None = sys._getframe(1)
     while frame is not None and frame.f_globals.get("__name__", "").startswith("stocktss."):
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(str(message), category, stacklevel=level)
 
 
 @contextlib.contextmanager
-def without_warnings() -> Iterator[None]:
-    """Silence this package's own warnings, for work that would only repeat them."""
-    with warnings.catch_warnings():
-        for category in (FitWarning, InputWarning):
-            warnings.simplefilter("ignore", category)
+def held_warnings(category: type[Warning] = Warning) -> Iterator[Notes]:
+    """Collect this package's warnings in place of giving them: to drop them, or to give them later.
+
+    It acts on this thread and on the tasks that it maps. Python's ``catch_warnings`` would act on every thread.
+    """
+    notes: Notes = []
+    token = _HOLDS.set(((category, notes), *_HOLDS.get()))
+    try:
+        yield notes
+    finally:
+        _HOLDS.reset(token)
+
+
+def with_these_holds(task: Callable[[Item], Answer]) -> Callable[[Item], Answer]:
+    """``task``, made to hold the warnings that this thread holds, wherever it runs."""
+    return functools.partial(_run_holding, _HOLDS.get(), task) if _HOLDS.get() else task
+
+
+def _run_holding(holds: Any, task: Callable[[Item], Answer], item: Item) -> Answer:
+    context = Context()
+    context.run(_HOLDS.set, holds)
+    return context.run(task, item)
+
+
+class _OnThisThread:
+    """Stands in for the pattern of a warning filter, which then matches only on the thread that made it."""
+
+    def __init__(self, pattern: str) -> None:
+        self.pattern, self._thread = pattern, threading.get_ident()
+
+    def match(self, message: str) -> bool:
+        return threading.get_ident() == self._thread and bool(re.match(self.pattern, message))
+
+
+@contextlib.contextmanager
+def quiet_libraries(message: str = "", module: str = "") -> Iterator[None]:
+    """Drop other libraries' warnings on this thread alone: all, or those that match these patterns."""
+    filters: Any = warnings.filters
+    filters.insert(0, own := ("ignore", _OnThisThread(message), Warning, re.compile(module), 0))
+    try:
         yield
+    finally:
+        filters.remove(own)
 
 
 def suggest(name: object, known: Iterable[object]) -> str:

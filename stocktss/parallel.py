@@ -12,15 +12,12 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
-from typing import Any, TypedDict, TypeVar
+from typing import Any, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stocktss.errors import InputError, check_count
-
-Item = TypeVar("Item")
-Answer = TypeVar("Answer")
+from stocktss.errors import Answer, InputError, Item, check_count, with_these_holds
 
 MOST_FITS = 1_000_000  # the default of max_fits
 _QUEUED_ON_EXECUTOR = 1024  # enough to fill a cluster, without holding every task in memory
@@ -58,7 +55,7 @@ def parallel_map(
 
     ``n_jobs`` of None or -1 means all cores. ``progress`` of None shows a bar only on a terminal.
     """
-    workers = min(count_workers(n_jobs), len(items))
+    workers, function = min(count_workers(n_jobs), len(items)), with_these_holds(function)
     if executor is not None and not isinstance(executor, Executor):
         raise InputError(
             f"executor must be a concurrent.futures.Executor; got {type(executor).__name__}. "

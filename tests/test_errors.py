@@ -1,11 +1,27 @@
 import math
 import pickle
+import re
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from stocktss import FitWarning, InputError
-from stocktss.errors import check_choice, check_count, check_number, suggest, warn
+import stocktss
+from stocktss import FitWarning, InputError, InputWarning
+from stocktss.errors import (
+    check_choice,
+    check_count,
+    check_number,
+    held_warnings,
+    quiet_libraries,
+    suggest,
+    warn,
+    with_these_holds,
+)
+from stocktss.parallel import parallel_map
 
 
 def test_input_error_is_a_value_error_that_crosses_processes():
@@ -51,3 +67,50 @@ def test_bad_numbers(value):
 
 def test_numpy_values_come_back_as_pythons():
     assert repr([check_count("n", np.int8(10), 1, 10), check_number("x", np.float32(1), 0, 1)]) == "[10, 1.0]"
+
+
+def test_held_warnings_reach_mapped_tasks_and_no_other_thread():
+    with ThreadPoolExecutor(1) as pool, pytest.warns(FitWarning) as given, held_warnings() as held:
+        parallel_map(warn, ["a", "b"], n_jobs=2)
+        parallel_map(warn, ["c"], executor=pool)
+        pool.submit(warn, "another's").result()
+    assert sorted(held) == [(text, FitWarning) for text in "abc"]
+    assert [str(each.message) for each in given] == ["another's"]
+
+
+def test_a_hold_takes_only_its_category_and_a_holding_task_pickles():
+    with held_warnings() as outer, held_warnings(FitWarning) as inner:
+        warn("fit")
+        warn("input", InputWarning)
+        task = pickle.loads(pickle.dumps(with_these_holds(warn)))
+    assert (inner, outer) == ([("fit", FitWarning)], [("input", InputWarning)])
+    with warnings.catch_warnings(action="error"):
+        task("dropped in another process")
+
+
+def test_libraries_are_quiet_on_one_thread_and_the_filters_end_as_they_began():
+    with ThreadPoolExecutor(1) as pool, pytest.warns(UserWarning) as given:
+        before = list(warnings.filters)
+        with quiet_libraries("noise"):
+            warnings.warn("noise", stacklevel=1)
+            warnings.warn("signal", stacklevel=1)
+            pool.submit(warnings.warn, "noise elsewhere").result()
+        assert warnings.filters == before
+    assert [str(each.message) for each in given] == ["signal", "noise elsewhere"]
+
+
+def test_only_errors_py_and_the_command_line_touch_pythons_warnings():
+    package = Path(stocktss.__file__).parent
+    users = [
+        x.name for x in package.rglob("*.py") if re.search(r"(import|from) warnings\b", x.read_text("utf-8"))
+    ]
+    assert sorted(users) == ["_terminal.py", "errors.py"]
+
+
+def test_fits_on_threads_leave_no_warning_of_ours_ignored():
+    table = pd.read_csv(stocktss.example_path("recruitment/stocks.csv"))
+    table = table[table["stock"].isin(table["stock"].unique()[:3])]
+    with warnings.catch_warnings(record=True), ThreadPoolExecutor(4) as pool:
+        warnings.resetwarnings()
+        list(pool.map(lambda _: stocktss.fit_shared_productivity(table), range(8)))
+        assert [x for x in warnings.filters if x[0] == "ignore" and issubclass(FitWarning, x[2])] == []

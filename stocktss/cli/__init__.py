@@ -12,10 +12,10 @@ from typing import Any, NoReturn
 
 from stocktss import __version__
 from stocktss.cli import commands
-from stocktss.cli._interrupts import prompt_interrupts
 from stocktss.cli._options import running
 from stocktss.cli._terminal import note, plain_terminal
 from stocktss.errors import InputError, suggest
+from stocktss.saving.interrupts import prompt_interrupts
 
 __all__ = ["main"]
 

@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from stocktss.cli._record import earlier_run
 from stocktss.cli._terminal import note
+from stocktss.saving.record import earlier_run
 from stocktss.text import listed
 
 if TYPE_CHECKING:

@@ -73,14 +73,16 @@ def workers(args: argparse.Namespace) -> dict[str, Any]:
 def running(args: argparse.Namespace) -> Iterator[None]:
     """Find out now whether the results can be written and the cluster answers."""
     from stocktss.cli._cluster import cluster_executor
-    from stocktss.cli._folder import check_folder
-    from stocktss.cli._record import earlier_run, hash_inputs
+    from stocktss.cli._output import hash_inputs
+    from stocktss.saving.folder import check_folder
+    from stocktss.saving.record import FROM_PYTHON, earlier_run
 
     if getattr(args, "out", None) is not None:
         check_folder(args.out)
         earlier = earlier_run(args.out)[0]
         if earlier not in ("", args.command):
-            note(f"note: this run will replace the results of 'stocktss {earlier}' in {args.out}")
+            source = "a script" if earlier == FROM_PYTHON else f"'stocktss {earlier}'"
+            note(f"note: this run will replace the results of {source} in {args.out}")
         args._hashes = hash_inputs(args)  # as they are read, in case they are edited during a long run
     address = getattr(args, "scheduler", None)
     with contextlib.nullcontext() if address is None else cluster_executor(address) as args._executor:

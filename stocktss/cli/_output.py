@@ -1,110 +1,80 @@
-"""What --out writes: CSV tables, PNG figures, report.html and run.json."""
+"""What --out adds to a result's own folder: the command, its options and the files that it read."""
 
 import argparse
 import dataclasses
-import os
-import re
-import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from stocktss.cli._folder import free_name, is_among, replace_results
-from stocktss.cli._record import RECORD, hash_inputs, run_record
 from stocktss.cli._terminal import note
-from stocktss.errors import InputError
+from stocktss.saving.record import Run, sha256
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from stocktss.report._page import Page
+    from stocktss.results import Findings
+    from stocktss.results.cautions import Caution
 
-_REPORT = "report.html"
 _MANY_FIGURES = 20  # which take long enough to look like a hang
-_LONGEST_STEM = 80
-_WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 
 
 def write_results(
     args: argparse.Namespace,
-    *results: object,
-    tables: "Mapping[str, pd.DataFrame | pd.Series]",
+    *results: "Findings",
+    pages: Sequence[object] | None = None,
+    cautions: Sequence["Caution"] = (),
     texts: Mapping[str, str] | None = None,
     inputs: Iterable[Path] = (),
+    tables: Any = None,
 ) -> None:
     """Write a run to ``args.out``, if that was given. Print the answer first: figures take a while.
 
-    ``results`` (or pages) make one report, under the first one's title, and its figures are also saved.
-    ``tables`` are keyed by file name without ``.csv``; ``texts`` are other files, by their full name.
+    The ``results`` give their tables, and make one report unless other ``pages`` (or results) are to make it.
+    ``cautions`` are those that only the command knows of. ``texts`` are other files, by their full name.
     ``inputs`` are the files that were read besides the paths in ``args``.
     """
     if args.out is None:
         return
-    from stocktss.io.tables.writing import csv_bytes
-    from stocktss.report._html import render
     from stocktss.report._page import join, page_of
-    from stocktss.report._tables import has_labels
+    from stocktss.saving.output import write_folder
 
-    hashes = hash_inputs(args, inputs)
-    page = _with_run(join([page_of(result) for result in results]), args, hashes)
+    run = Run(args.command, _options(args), args.seed, hash_inputs(args, inputs))
+    page = _with_run(join([page_of(each) for each in pages or results]), run, args.example, cautions)
     if len(page.figures) > _MANY_FIGURES and not args.quiet:
         note(f"drawing {len(page.figures)} figures")
-    contents = [
-        *((f"{name}.csv", csv_bytes(table, has_labels(table.index))) for name, table in tables.items()),
-        *((name, text.encode()) for name, text in (texts or {}).items()),
-        *((f"{chart.name}.png", chart.png) for chart in page.figures),
-        (_REPORT, render(page)),
-    ]
-    files = _named(contents, args.out, list(hashes))
-    files[RECORD] = run_record(args, hashes, files)
-    for name, new_name in replace_results(args.out, files, list(hashes)).items():
-        note(f"note: your own {name} was in the way; it is now {args.out / new_name}")
+    *names, report, _ = write_folder(args.out, results, page, run, cautions, texts or {}, tables)
     if not args.quiet:
-        report = list(files)[-2]
-        note(f"wrote {len(files)} files; start with {args.out / report}")
+        note(f"wrote {len(names) + 2} files; start with {args.out / report}")
 
 
-def _with_run(page: "Page", args: argparse.Namespace, hashes: dict[Path, str | None]) -> "Page":
-    """Add what only the command knows: the files, the seed, and whether this is the example."""
-    names = [path.name for path in hashes]
+def hash_inputs(args: argparse.Namespace, others: Iterable[Path] = ()) -> dict[Path, str | None]:
+    """The hash of every path among the options, but for --out, and of ``others``."""
+    known = getattr(args, "_hashes", {})
+    paths = [*_paths({**_options(args), "out": None}), *map(Path, others)]
+    return {path: known.get(path) or sha256(path) for path in paths}
+
+
+def _options(args: argparse.Namespace) -> dict[str, Any]:
+    return {key: value for key, value in vars(args).items() if key != "command" and not key.startswith("_")}
+
+
+def _paths(value: object) -> Iterator[Path]:
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from _paths(item)
+
+
+def _with_run(page: "Page", run: Run, example: bool, cautions: Sequence[str]) -> "Page":
+    names = [path.name for path in run.inputs]
     files = {
         path.name if names.count(path.name) == 1 else str(path): f"SHA-256 {digest}" if digest else "read"
-        for path, digest in hashes.items()
+        for path, digest in run.inputs.items()
     }
-    run = {"Command": f"stocktss {args.command}", "Seed": args.seed}
-    example = ["This is the bundled example. Its data are simulated."] if args.example else []
+    simulated = ["This is the bundled example. Its data are simulated."] if example else []
     return dataclasses.replace(
         page,
-        cautions=[*example, *page.cautions],
+        cautions=[*simulated, *page.cautions, *cautions],
         inputs={**page.inputs, **files},
-        settings={**page.settings, **run},
+        settings={**page.settings, "Command": f"stocktss {run.command}", "Seed": run.seed},
     )
-
-
-def _named(contents: list[tuple[str, bytes]], folder: Path, inputs: list[Path]) -> dict[str, bytes]:
-    """Give each file a safe name that no other file of the run has, and no input."""
-    if is_among(folder / RECORD, inputs):
-        raise InputError(f"--out would replace the input {folder / RECORD}. Choose another folder.")
-    protected = (
-        [name for name in os.listdir(folder) if is_among(folder / name, inputs)] if folder.is_dir() else []
-    )
-    files: dict[str, bytes] = {}
-    for wanted, data in contents:
-        name = _safe(wanted)
-        taken = [RECORD, *files, *protected]
-        if name.casefold() in map(str.casefold, taken):
-            clash, name = name, free_name(name, "out", taken)
-            if clash in protected:
-                note(f"note: {folder / clash} is an input, so the result of that name is {name}")
-        files[name] = data
-    return files
-
-
-def _safe(name: str) -> str:
-    """A file name that means the same on every system, and cannot leave its folder."""
-    stem, _, suffix = name.rpartition(".")
-    stem = re.sub(r"[^\w+-]+", "_", unicodedata.normalize("NFC", stem)).strip("_-")
-    stem = stem.encode()[:_LONGEST_STEM].decode(errors="ignore")
-    if not stem or _WINDOWS_DEVICES.fullmatch(stem):
-        stem += "_"
-    return f"{stem}.{re.sub(r'[^A-Za-z0-9]', '', suffix)}"

@@ -6,7 +6,6 @@
 import os
 import sys
 import threading
-import warnings
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ import pandas as pd
 
 import stocktss as st
 from stocktss.datasets.make_refpoints import FBAR
+from stocktss.errors import held_warnings, quiet_libraries
 
 _ALONE: dict[str, Any] = {"n_jobs": 1, "progress": False}
 
@@ -57,7 +57,7 @@ REHEARSALS = (state_space_models, recruitment_curves, advice, changing_recruitme
 
 
 def rehearse(first: int = 0, step: int = 1) -> None:
-    with warnings.catch_warnings(action="ignore"):
+    with held_warnings(), quiet_libraries():
         for rehearsal in REHEARSALS[first::step]:
             rehearsal()
 

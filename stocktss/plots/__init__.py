@@ -7,12 +7,13 @@ Each folder holds figures, marked with ``@figure``, and is named after the folde
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 __all__ = ["plot"]
 
 
-def plot(result: object, kind: str | None = None, **options: object) -> "Figure":
+def plot(result: object, kind: str | None = None, ax: "Axes | None" = None, **options: object) -> "Figure":
     """Draw a result, and return the matplotlib Figure.
 
     ``result`` is what an analysis returned. ``kind`` names one of its figures; the default is the main one,

@@ -9,7 +9,6 @@ import functools
 import io
 import re
 import threading
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -20,6 +19,7 @@ from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
+from stocktss.errors import quiet_libraries
 from stocktss.text import typeset
 
 # Okabe and Ito's colours, which people with any common colour blindness can tell apart.
@@ -108,8 +108,7 @@ def new_figure(width: float, height: float) -> Figure:
 
 def to_png(figure: Figure, dpi: int = 150) -> bytes:
     buffer = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")  # one for each letter; the box says it
+    with quiet_libraries("Glyph .* missing from"):  # one for each letter; the box says it
         figure.savefig(buffer, format="png", dpi=dpi)
     return buffer.getvalue()
 

@@ -15,10 +15,20 @@ __all__ = ["write_report"]
 
 
 def write_report(result: object, path: str | os.PathLike[str]) -> Path:
-    """Write a result's report, and return its path.
+    """Write a report: one HTML file that holds its own figures and needs no network.
 
-    ``result`` is what an analysis returned. ``path`` names the HTML file, whose folder is made if need be.
-    The page holds its own figures and needs no network. An earlier file is replaced only by a whole page.
+    Args:
+        result: What an analysis returned, or a list of such results, which share one page under the first's title.
+        path: The HTML file. Its folder is made if need be, and an earlier file is replaced only by a whole page.
+
+    Returns:
+        The path of the file.
+
+    Examples:
+        >>> import stocktss as st
+        >>> pairs = st.read_recruitment(st.example_path("recruitment/sr.csv"))
+        >>> st.write_report([st.explore_recruitment(pairs), st.fit_recruitment(pairs, "ricker")], "sr.html").name
+        'sr.html'
     """
     from stocktss.report._html import render
     from stocktss.report._page import page_of

@@ -78,13 +78,14 @@ def page(*, of: Any, when: Condition = None) -> Callable[[Build], Build]:
 
 
 def page_of(result: object) -> Page:
-    """The page of a result. A page is its own."""
+    """The page of a result, or of a list of them. A page is its own."""
     if isinstance(result, Page):
         return result
-    builders = _PAGES.find(result)
-    if not builders:
-        raise nothing_for(result, "report")
-    return builders[0](result)
+    if builders := _PAGES.find(result):
+        return builders[0](result)
+    if isinstance(result, list | tuple) and result:
+        return join([page_of(each) for each in result])
+    raise nothing_for(result, "report")
 
 
 def charts(result: object, *kinds: str, prefix: str = "", **options: Any) -> list[Chart]:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from stocktss.report._page import EACH_ITS_OWN, Format, Table
+from stocktss.results.views import has_labels
 from stocktss.text import typeset
 
 _PAGE_LETTERS = 110  # across a sheet of A4, at the size that tables print
@@ -104,12 +105,6 @@ def as_text(value: object) -> str:
     if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
         return typeset(float(value), ".6g", whole=(1e4, 1e12))
     return str(value)
-
-
-def has_labels(index: pd.Index) -> bool:
-    """False of an index that is only unnamed row numbers, in any order. Unnamed years are labels."""
-    numbered = pd.api.types.is_integer_dtype(index) and set(index) == set(range(len(index)))
-    return index.names != [None] or not numbered
 
 
 def _row_labels(index: pd.Index) -> list[Column]:

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from stocktss.errors import InputError
+from stocktss.errors import InputError, warn
 from stocktss.results import Result, Summary, caution_lines, wrap
 from stocktss.survey.data.columns import shorten
-from stocktss.survey.notes import warn
 from stocktss.survey.result import SurveyFit
 from stocktss.survey.validation import deal, log_scores
 

@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from stocktss.errors import InputError, check_choice
+from stocktss.errors import InputError, check_choice, warn
 from stocktss.survey.data.hauls import check_hauls
 from stocktss.survey.flags import data_flags, estimate_flags, parameter_flags
 from stocktss.survey.geometry.mesh import Mesh, make_mesh
@@ -22,7 +22,6 @@ from stocktss.survey.model.families import FAMILIES
 from stocktss.survey.model.parameters import intervals, linked_parameters
 from stocktss.survey.model.surface import Surface
 from stocktss.survey.model.threads import small_matrices
-from stocktss.survey.notes import warn
 from stocktss.survey.result import SurveyFit
 
 STEPS = ("iid", "rw", "ar1", "off")

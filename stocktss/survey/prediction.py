@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from stocktss.arrays import Array
-from stocktss.errors import InputError, InputWarning, suggest
+from stocktss.errors import InputError, InputWarning, suggest, warn
 from stocktss.stats.intervals import normal_reach
 from stocktss.survey.data.cells import CellArea, cell_areas, groups
 from stocktss.survey.data.columns import Rows
@@ -21,7 +21,6 @@ from stocktss.survey.geometry.footprint import Fished
 from stocktss.survey.geometry.mesh import Mesh
 from stocktss.survey.model.effects import SPATIAL, YEARLY
 from stocktss.survey.model.surface import Cells, Surface, YearSurface
-from stocktss.survey.notes import warn
 
 Year = tuple[int, YearSurface | None, NDArray[np.intp], Cells]
 

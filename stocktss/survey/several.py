@@ -1,7 +1,6 @@
 """Several surveys at once, each with its own grid, mesh, fit and index."""
 
 import functools
-import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import asdict
@@ -9,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from stocktss.errors import InputError, InputWarning
+from stocktss.errors import InputError, InputWarning, Notes, held_warnings, warn
 from stocktss.parallel import parallel_map
 from stocktss.survey.compare import SurveyRanking, compare_survey_fits
 from stocktss.survey.data.columns import Rows
@@ -19,7 +18,6 @@ from stocktss.survey.fit import fit_survey
 from stocktss.survey.geometry.grid import make_grid
 from stocktss.survey.geometry.mesh import Mesh, make_mesh
 from stocktss.survey.model.threads import small_matrices
-from stocktss.survey.notes import Notes, held_in, warn
 from stocktss.survey.result import SurveyFit
 from stocktss.survey.survey_set import Fitted, Settings, Survey, SurveySet
 
@@ -34,10 +32,9 @@ def fit_surveys(
 ) -> SurveySet:
     """Fit and index each survey. Warnings, and the first error, come in their order whatever the workers."""
     attempt = functools.partial(_attempt, settings, [])
-    with warnings.catch_warnings():  # libraries that change the filters on two threads can leave them changed
-        outcomes = parallel_map(
-            attempt, list(enumerate(surveys)), n_jobs=n_jobs, executor=executor, progress=progress
-        )
+    outcomes = parallel_map(
+        attempt, list(enumerate(surveys)), n_jobs=n_jobs, executor=executor, progress=progress
+    )
     fitted, several = {}, len(surveys) > 1
     for survey, (outcome, notes) in zip(surveys, outcomes, strict=True):
         for message, category in notes:
@@ -51,11 +48,10 @@ def fit_surveys(
 def _attempt(settings: Settings, failed: list[int], item: tuple[int, Survey]) -> tuple[Fitted | str, Notes]:
     """A survey's result or why there is none, and its warnings. Threads share the places that ``failed``."""
     place, survey = item
-    notes: Notes = []
     if any(other < place for other in failed):
-        return "an earlier survey failed.", notes
+        return "an earlier survey failed.", []
     try:
-        with held_in(notes), small_matrices():
+        with held_warnings() as notes, small_matrices():
             return _fit(survey, settings), notes
     except InputError as error:
         failed.append(place)
@@ -103,8 +99,7 @@ def _best(
         hauls = complete(Rows(hauls, "hauls", "haul"), sorted(set().union(*shapes))).table
     notes: dict[SurveyFit, Notes] = {}
     for model, covariates in zip(settings.models, shapes, strict=True):
-        own: Notes = []
-        with held_in(own):
+        with held_warnings() as own:
             options: dict[str, Any] = asdict(model) | {"covariates": covariates, "effort": settings.effort}
             notes[fit := fit_survey(hauls, settings.response, mesh, **options)] = own
     ranking = (

@@ -11,11 +11,10 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from stocktss.arrays import Array
-from stocktss.errors import InputError
+from stocktss.errors import InputError, warn
 from stocktss.survey.data.cells import CellArea, cell_areas
 from stocktss.survey.data.columns import Rows
 from stocktss.survey.data.series import interval
-from stocktss.survey.notes import warn
 from stocktss.survey.prediction import Predictor
 from stocktss.text import listed
 

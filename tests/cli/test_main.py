@@ -61,7 +61,7 @@ def test_an_unknown_command_gets_a_suggestion(capsys):
         (["in.csv", "--out", ""], "--out: needs the name of a folder"),
         (["in.csv", "--out", "in.csv"], "in.csv is not one"),
         (["in.csv", "--out", "in.csv/below"], "in.csv is not one"),
-        (["in.csv", "--out", "x" * 300], "--out: cannot write"),
+        (["in.csv", "--out", "x" * 300], "Cannot write to"),
         (["in.csv", "--scheduler", ""], "--scheduler needs the address"),
     ],
 )

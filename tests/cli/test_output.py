@@ -10,8 +10,8 @@ from types import SimpleNamespace
 import pytest
 
 import stocktss as st
-from stocktss.cli._folder import check_folder
 from stocktss.plots._kinds import Kind
+from stocktss.saving.folder import check_folder
 from tests.programs import finish, posix_only, python, start
 
 OUT = Path("out")
@@ -121,7 +121,7 @@ def test_names_never_steer_a_path(toy):
 
 def test_a_read_only_or_full_folder_is_found_before_the_work(toy, earlier, monkeypatch):
     with monkeypatch.context() as patch:  # permissions would not stop root
-        patch.setattr("stocktss.cli._folder.check_writable", fails(errno.EROFS))
+        patch.setattr("stocktss.saving.folder.check_writable", fails(errno.EROFS))
         read_only = toy("--out", OUT)
     monkeypatch.setattr(shutil, "disk_usage", lambda folder: SimpleNamespace(free=4096))
     full = toy("--out", OUT)
@@ -162,7 +162,7 @@ def test_ctrl_c_among_the_moves_waits_for_them(toy, earlier, monkeypatch):
 
 _KILLED = """
 import itertools, os, pathlib, sys
-from stocktss.cli._folder import replace_results
+from stocktss.saving.folder import replace_results
 count, rename = itertools.count(), os.rename
 os.rename = lambda *paths: os._exit(9) if next(count) == int(sys.argv[1]) else rename(*paths)
 replace_results(pathlib.Path("out"), dict.fromkeys(["table.csv", "fresh.csv", "run.json"], b"new"), [])
@@ -178,12 +178,12 @@ def test_a_kill_at_any_move_is_undone_by_the_next_run(earlier):
 
 
 _REPEATED = """
-import argparse, pathlib, sys
-from stocktss.cli._folder import replace_results
-from stocktss.cli._record import run_record
+import pathlib, sys
+from stocktss.saving.folder import replace_results
+from stocktss.saving.record import Run, run_record
 for _ in range(30):
     files = dict.fromkeys(["both.csv", sys.argv[1]], sys.argv[1].encode())
-    files["run.json"] = run_record(argparse.Namespace(command="toy"), {}, files)
+    files["run.json"] = run_record(Run("toy", {}, 1, {}), files)
     replace_results(pathlib.Path("out"), files, [])
 """
 

@@ -6,8 +6,8 @@ import pytest
 
 import stocktss as st
 import stocktss.io
+from stocktss.cli._output import hash_inputs
 from stocktss.cli._reading import KINDS, add_reading_flags, reading_options
-from stocktss.cli._record import hash_inputs
 
 
 def parse(*words):

@@ -4,7 +4,6 @@
 looked at. Functions, promises and environments are never evaluated or entered.
 """
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -12,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stocktss.arrays import Array
-from stocktss.errors import InputError
+from stocktss.errors import InputError, quiet_libraries
 from stocktss.io.tables import limits
 from stocktss.io.tables.messages import quoted
 from stocktss.io.tables.source import R_FILE, decode
@@ -166,7 +165,7 @@ def _parse(data: bytes, source: str) -> tuple["RObject", str | None]:
             return super().expand_altrep_to_object(info, state)
 
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with quiet_libraries():
             body = memoryview(data)[head.end() :]
             parsed = Bounded(body, expand_altrep=True, altrep_constructor_dict=DEFAULT_ALTREP_MAP).parse_all()
     except InputError:

@@ -3,13 +3,12 @@
 import datetime
 import io
 import math
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
-from stocktss.errors import InputError, suggest
+from stocktss.errors import InputError, quiet_libraries, suggest
 from stocktss.io.tables import limits
 from stocktss.io.tables.cells import BLANKS, Cell
 from stocktss.io.tables.messages import option, quoted_list
@@ -25,8 +24,7 @@ def open_sheet(data: bytes, source: str, sheet: str | int | None) -> Iterator[tu
     if is_zip(data) and "[Content_Types].xml" not in open_zip(data, source).namelist():
         raise InputError(f"{source} is an archive or an .ods file. Unpack it, or save it as .xlsx or CSV.")
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # on styles and extensions that it drops
+        with quiet_libraries(module="openpyxl"):  # on styles and extensions that it drops
             titles, title, rows = (_new_sheet if is_zip(data) else _old_sheet)(data, source, sheet)
             source += f" (sheet {title!r})" if len(titles) > 1 else ""
             yield source, rows

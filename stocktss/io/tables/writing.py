@@ -4,6 +4,7 @@ import pandas as pd
 
 from stocktss.io.tables.cells import as_text
 from stocktss.io.tables.source import FilePath, as_path
+from stocktss.results.views import as_written
 
 
 def write_table(frame: pd.DataFrame | pd.Series, path: FilePath, *, index: bool | None = None) -> None:
@@ -19,26 +20,18 @@ def write_table(frame: pd.DataFrame | pd.Series, path: FilePath, *, index: bool 
     """
     table = pd.DataFrame(frame)
     labelled = any(table.index.names) or not pd.api.types.is_integer_dtype(table.index)
-    as_path(path).write_bytes(csv_bytes(table, labelled if index is None else index))
+    as_path(path).write_bytes(csv_bytes(as_written(table, labelled if index is None else index)))
 
 
-def csv_bytes(frame: pd.DataFrame | pd.Series, index: bool) -> bytes:
-    table = pd.DataFrame(frame)
-    if index:
-        names = ["" if name is None else name for name in table.index.names]
-        table = table.reset_index(names=names, allow_duplicates=True)
-    headings = [
-        " ".join(map(str, name)).strip() if isinstance(name, tuple) else name for name in table.columns
-    ]
-    columns = [table.iloc[:, j] for j in range(table.shape[1])]
+def csv_bytes(table: pd.DataFrame) -> bytes:
+    """``table`` is as ``as_written`` gives it."""
+    columns = [column for _, column in table.items()]
     safe = pd.DataFrame(
         {j: c if pd.api.types.is_numeric_dtype(c) else c.map(_cell) for j, c in enumerate(columns)}
     )
-    text = safe.set_axis([_cell(name) for name in headings], axis=1).to_csv(index=False, lineterminator="\n")
+    text = safe.set_axis([_cell(name) for name in table], axis=1).to_csv(index=False, lineterminator="\n")
     return text.encode("utf-8" if text.isascii() else "utf-8-sig", errors="replace")
 
 
 def _cell(value: object) -> object:
-    if isinstance(value, tuple | list):
-        value = "; ".join(map(str, value))
     return as_text(value) if isinstance(value, str) else value

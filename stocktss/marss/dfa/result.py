@@ -1,7 +1,6 @@
 """Factor models in order of AICc, and the rotated trends and loadings of one of them."""
 
 import functools
-import warnings
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 
@@ -10,7 +9,7 @@ import pandas as pd
 
 from stocktss import terms
 from stocktss.arrays import Array
-from stocktss.errors import FitWarning, InputError, check_choice, check_count, warn
+from stocktss.errors import FitWarning, InputError, check_choice, check_count, held_warnings, warn
 from stocktss.marss.dfa import wording
 from stocktss.marss.dfa.rotation import rotate_like, varimax
 from stocktss.marss.dfa.search import Data
@@ -168,9 +167,7 @@ class DFA(Result):
             "This bootstrap", check_count("n", n, 2) * len(fits), max_fits, "fewer replicates, or top"
         )
         seed, workers = resolve_seed(seed), Workers(n_jobs=n_jobs, executor=executor, progress=progress)
-        with warnings.catch_warnings(
-            action="ignore", category=FitWarning
-        ):  # the table has each model's flags
+        with held_warnings(FitWarning):  # the table has each model's flags
             found = [fit.bootstrap(n, method, seed=seed, max_fits=max_fits, **workers) for fit in fits]
         added = pd.DataFrame(
             [(b.aic, b.aic_se, b.aic_median) for b in found], columns=["aicb", "aicb_se", "aicb_median"]

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from stocktss.errors import warn, without_warnings
+from stocktss.errors import held_warnings, warn
 from stocktss.parallel import generator
 from stocktss.recruitment.data.pairs import TooFewPairs
 from stocktss.recruitment.ensemble.fit import FittedEnsemble, recruitment_ensemble
@@ -73,7 +73,7 @@ def blend_at(blim: float, pairs: pd.DataFrame, n: int, **options: Any) -> Blend:
 
 def _free_curves(pairs: pd.DataFrame, n: int, options: dict[str, Any]) -> FittedEnsemble:
     """The usual curves, with AR(1) errors if the pairs are enough."""
-    with without_warnings():  # the sticks have warned of the data
+    with held_warnings():  # the sticks have warned of the data
         try:
             return recruitment_ensemble(pairs, ar1=True, n=n, **options)
         except TooFewPairs:

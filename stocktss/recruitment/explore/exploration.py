@@ -1,12 +1,12 @@
 """A look at the pairs before any curve is chosen: regressions, a GAM, correlations and influence."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from stocktss.arrays import Array
+from stocktss.errors import quiet_libraries
 from stocktss.recruitment.data.covariates import Covariates, prepare_pairs
 from stocktss.recruitment.data.pairs import (
     Exclude,
@@ -145,8 +145,7 @@ def _gam(ssb: Array, y: Array, tail: float) -> tuple[pd.DataFrame, float]:
     basis = BSplines(
         x, df=[min(max(np.unique(x).size // 3, 4), 10)], degree=[3], knot_kwds=[{"spacing": "equal"}]
     )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of a perfect fit, or of knots without data between them
+    with quiet_libraries():  # of a perfect fit, or of knots without data between them
         fits = [GLMGam(y - y.mean(), ones, smoother=basis, alpha=[alpha]).fit() for alpha in _PENALTIES]
     sizes = np.array([fit.edf.sum() for fit in fits])
     squares = np.array([(fit.resid_response**2).sum() for fit in fits])

@@ -1,7 +1,6 @@
 """The ranking of the ways in which many stocks may share their productivity."""
 
 import functools
-import warnings
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from stocktss import terms
-from stocktss.errors import FitWarning, check_choice, check_count
+from stocktss.errors import FitWarning, check_choice, check_count, held_warnings
 from stocktss.parallel import parallel_map
 from stocktss.recruitment.curves.curve import Curve
 from stocktss.recruitment.data.pairs import Exclude, excluded_pairs, list_years
@@ -127,8 +126,7 @@ def fit_shared_productivity(
     found = dict(zip(["independent", "shared ratio"], fit_diagonal(panel), strict=True))
     trends = {f"trend by {name}": list(labels) for name, labels in groupings.items()}
     joint = {"correlated": None, **trends, "one trend": ["all"] * len(stocks)}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FitWarning)  # the flags below say it in the words of recruitment
+    with held_warnings(FitWarning):  # the flags below say it in the words of recruitment
         task = functools.partial(fit_joint, panel, found["shared ratio"])
         answers = parallel_map(
             task,

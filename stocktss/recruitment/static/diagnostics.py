@@ -1,10 +1,9 @@
 """Tests on standardised residuals, and the autocorrelation of a series with missing years."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
+from stocktss.errors import quiet_libraries
 from stocktss.recruitment.data.pairs import yearly
 from stocktss.stats.residuals import autocorrelation, ljung_box
 
@@ -30,8 +29,7 @@ def residual_tests(residuals: pd.DataFrame, fitted_lags: int = 0) -> pd.DataFram
     from scipy import stats
 
     z, lagged = residuals["standardised"], lag_pairs(residuals["standardised"])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # a constant input gives NaN, which says as much
+    with quiet_libraries():  # a constant input gives NaN, which says as much
         tests = {
             "lag-1 correlation": stats.pearsonr(lagged["before"], lagged["now"]) if len(lagged) > 2 else _NAN,
             "autocorrelation (Ljung-Box)": ljung_box(yearly(z).to_numpy(), _usual_lags(z), fitted_lags),

@@ -5,7 +5,6 @@
 The regime is a Markov chain that starts in its steady state, and steps every year, through gaps too.
 """
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ import pandas as pd
 from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 
 from stocktss.arrays import Array
+from stocktss.errors import quiet_libraries
 
 _STAYS = (0.93, 0.6)  # the chance of staying in a regime, at each start of the search
 
@@ -39,8 +39,10 @@ class TwoRegimes(MarkovRegression):
         slopes = np.linalg.lstsq(self.exog, self.endog, rcond=None)[0]
         spread = (self.endog - self.exog @ slopes).std()
         levels = slopes[0] + np.array([-0.7, 0.7]) * spread
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")  # a chance of zero or one is approached without end
+        with (
+            quiet_libraries(),
+            np.errstate(all="ignore"),
+        ):  # a chance of zero or one is approached without end
             found = [
                 self.fit(
                     [p, 1 - p, *levels, *slopes[1:], spread**2 / 2], em_iter=0, gtol=1e-4, return_params=True

@@ -12,7 +12,6 @@ which show how much each rests on a few of them. None includes the error of the 
 
 import contextlib
 import math
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +19,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from stocktss.arrays import Array
-from stocktss.errors import FitWarning, check_number
+from stocktss.errors import FitWarning, check_number, held_warnings
 from stocktss.parallel import generator
 from stocktss.recruitment.data.pairs import TooFewPairs
 from stocktss.recruitment.likelihood.model import new_model
@@ -67,8 +66,7 @@ def breakpoint_interval(fit: RecruitmentFit | None, level: float) -> Interval:
     if fit is None:
         return Interval(math.nan, math.nan, math.nan)
     ssb = fit.data["ssb"]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FitWarning)  # several peaks are usual, and the interval spans them
+    with held_warnings(FitWarning):  # several peaks are usual, and the interval spans them
         profile = fit.profile("b", np.geomspace(ssb.min(), ssb.max(), _PROFILE_POINTS), level=level)
     ends = np.nan_to_num(profile.lower, nan=ssb.min()), np.nan_to_num(profile.upper, nan=ssb.max())
     return Interval(fit.curve.b, *map(float, ends))

@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from stocktss.errors import InputError, without_warnings
+from stocktss.errors import InputError, held_warnings
 from stocktss.population.recruitment import curve_names, history_pairs, observed_pairs
 from stocktss.recruitment.data.pairs import check_pairs
 from stocktss.recruitment.ensemble.at_blim import AT_BLIM, BLEND
@@ -33,7 +33,7 @@ _COLUMNS = ["blim", "fmsy", "fpa", "fmsy_uncapped", "fmsy_se", "fpa_se", "flags"
 def sensitivity_table(choices: Choices) -> pd.DataFrame:
     """``IcesPoints.sensitivity``."""
     base = _with_settings(choices, n=min(choices.settings.n or _POPULATIONS, _POPULATIONS))
-    with without_warnings():  # the points have given those that matter
+    with held_warnings():  # the points have given those that matter
         cases = [("none", "as chosen", base), *_blims(base), *_curves(base), *_years(base), *_errors(base)]
         rows = {(choice, case): _row(changed) for choice, case, changed in cases}
     return pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows, names=["choice", "case"]), _COLUMNS)

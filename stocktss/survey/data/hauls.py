@@ -9,10 +9,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from stocktss.arrays import Array
-from stocktss.errors import InputError, InputWarning
+from stocktss.errors import InputError, InputWarning, warn
 from stocktss.survey.data.columns import Rows
 from stocktss.survey.data.design import Design, Term, at_levels, for_presence, make_term, read_shapes
-from stocktss.survey.notes import warn
 
 _DENSITIES = ("density", "kg_km2")
 _CATCHES = ("catch_weight", "catch", "catch_kg", "catch_number", "count")

@@ -10,9 +10,8 @@ import numpy as np
 import pyproj
 
 from stocktss.arrays import Array
-from stocktss.errors import InputError, InputWarning
+from stocktss.errors import InputError, InputWarning, warn
 from stocktss.survey.data.columns import Rows
-from stocktss.survey.notes import warn
 from stocktss.text import listed
 
 _LARGEST_KM = 20_100  # half way round the Earth

@@ -8,13 +8,12 @@ import shapely
 from scipy.spatial import KDTree
 
 from stocktss.arrays import Array
-from stocktss.errors import InputError, InputWarning, check_number
+from stocktss.errors import InputError, InputWarning, check_number, warn
 from stocktss.survey.data.columns import Rows
 from stocktss.survey.geometry.coordinates import choose_map, could_be_degrees, unproject
 from stocktss.survey.geometry.footprint import REGULAR, Fished, footprint
 from stocktss.survey.geometry.mesh import check_spread
 from stocktss.survey.geometry.polygons import Polygons, as_polygon, named_polygons, near, on_map
-from stocktss.survey.notes import warn
 
 Part = tuple[str | None, shapely.Geometry]  # an area's name, and its ground
 _DEFAULT_CELLS = 2500

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import KDTree
 
 from stocktss.arrays import Array
-from stocktss.errors import InputError, InputWarning, check_number
+from stocktss.errors import InputError, InputWarning, check_number, warn
 from stocktss.results import Result, Summary, wrap
 from stocktss.survey.data.columns import Rows
 from stocktss.survey.geometry.barrier import land_triangles
@@ -18,7 +18,6 @@ from stocktss.survey.geometry.coordinates import check_crs, choose_map, could_be
 from stocktss.survey.geometry.footprint import footprint
 from stocktss.survey.geometry.polygons import Polygons, as_polygon, near
 from stocktss.survey.geometry.triangulate import check_size, default_cutoff, diameter, triangulate
-from stocktss.survey.notes import warn
 
 
 class Points(NamedTuple):

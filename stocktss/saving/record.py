@@ -1,20 +1,29 @@
-"""run.json: what was run, on which inputs, and which files it wrote."""
+"""run.json: what was run, on which inputs, what it found, and which files it wrote."""
 
-import argparse
 import contextlib
 import hashlib
 import json
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 from stocktss import __version__
 
-RECORD = "run.json"
-_FORMAT_VERSION = 1
+RECORD, REPORT = "run.json", "report.html"
+FORMAT_VERSION = 1
+FROM_PYTHON = "save"  # the command of a folder that a result's save() wrote
+
+
+class Run(NamedTuple):
+    """How results came about."""
+
+    command: str
+    options: Mapping[str, object]
+    seed: object
+    inputs: Mapping[Path, str | None]  # the hash of each file that was read
 
 
 def sha256(path: Path) -> str | None:
@@ -28,30 +37,19 @@ def sha256(path: Path) -> str | None:
         return None
 
 
-def options(args: argparse.Namespace) -> dict[str, Any]:
-    return {key: value for key, value in vars(args).items() if key != "command" and not key.startswith("_")}
-
-
-def hash_inputs(args: argparse.Namespace, others: Iterable[Path] = ()) -> dict[Path, str | None]:
-    """The hash of every path among the options, but for --out, and of ``others``."""
-    known = getattr(args, "_hashes", {})
-    paths = [*_paths({**options(args), "out": None}), *map(Path, others)]
-    return {path: known.get(path) or sha256(path) for path in paths}
-
-
-def run_record(args: argparse.Namespace, inputs: dict[Path, str | None], files: dict[str, bytes]) -> bytes:
+def run_record(run: Run, files: dict[str, bytes], **findings: object) -> bytes:
     record = {
-        "format_version": _FORMAT_VERSION,
+        "format_version": FORMAT_VERSION,
         "package": "stocktss",
         "version": __version__,
-        "command": args.command,
+        "command": run.command,
         "finished": datetime.now(UTC).isoformat(timespec="seconds"),
-        "options": _plain(options(args)),
-        "seed": getattr(args, "seed", None),
-        "inputs": [{"path": str(path), "sha256": digest} for path, digest in inputs.items()],
+        "options": run.options,
+        "seed": run.seed,
+        "inputs": [{"path": path, "sha256": digest} for path, digest in run.inputs.items()],
         "files": [{"path": name, "sha256": hashlib.sha256(data).hexdigest()} for name, data in files.items()],
     }
-    return json.dumps(record, indent=2).encode() + b"\n"
+    return json.dumps(_plain(record | findings), indent=2).encode() + b"\n"
 
 
 def earlier_run(folder: Path) -> tuple[str, dict[str, str]]:
@@ -69,14 +67,6 @@ def untouched_outputs(folder: Path) -> set[str]:
     # Names come from the folder's own listing, so that a record cannot point outside it.
     present = [name for name in os.listdir(folder) if written.get(name) and not (folder / name).is_symlink()]
     return {RECORD, *(x for x in present if sha256(folder / x) == written[x])} if command else set()
-
-
-def _paths(value: object) -> Iterator[Path]:
-    if isinstance(value, Path):
-        yield value
-    elif isinstance(value, Mapping | list | tuple):
-        for item in value.values() if isinstance(value, Mapping) else value:
-            yield from _paths(item)
 
 
 def _plain(value: object) -> object:

@@ -14,10 +14,10 @@ import sys
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
-from stocktss.cli._interrupts import uninterrupted
-from stocktss.cli._record import RECORD, untouched_outputs
 from stocktss.errors import InputError
 from stocktss.folders import check_writable, write_through
+from stocktss.saving.interrupts import uninterrupted
+from stocktss.saving.record import RECORD, untouched_outputs
 
 _STAGE = ".stocktss-staging"
 _MOVES = "moves.json"
@@ -29,12 +29,12 @@ def check_folder(folder: Path) -> None:
     with _explained(folder):
         nearest = next(place for place in (folder, *folder.absolute().parents) if _exists(place))
         if not nearest.is_dir():
-            raise InputError(f"--out needs a folder, and {nearest} is not one.")
+            raise InputError(f"The results need a folder, and {nearest} is not one.")
         check_writable(nearest)
         free = shutil.disk_usage(nearest).free
         if free < _ROOM_BYTES:
             raise InputError(
-                f"--out: the disk of {folder} is full ({free / 1e6:.1f} MB free). "
+                f"The disk of {folder} is full ({free / 1e6:.1f} MB free). "
                 "Make room, or choose another folder."
             )
         if nearest == folder:
@@ -125,7 +125,7 @@ def _explained(folder: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise InputError(
-            f"--out: cannot write to {folder}: {error.strerror or error}. "
+            f"Cannot write to {folder}: {error.strerror or error}. "
             "Choose a folder that you may write to, that has room, and whose files no program holds open."
         ) from None
 
