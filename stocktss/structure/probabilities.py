@@ -1,5 +1,7 @@
 """The main job: how probable is each hypothesis of stock structure, given the surveys?"""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from concurrent.futures import Executor
 
@@ -12,7 +14,7 @@ from stocktss.structure.data.inputs import CovariatesLike, CVLike, GearLike, Ind
 from stocktss.structure.data.subsets import MOST_SUBSETS
 from stocktss.structure.evidence.priors import PriorsLike
 from stocktss.structure.evidence.result import StructureProbabilities
-from stocktss.structure.evidence.run import TOLERANCE, Effort, Every, find_probabilities, warn_of
+from stocktss.structure.evidence.run import TOLERANCE, AllGroupings, Integration, find_probabilities, warn_of
 from stocktss.tables import TableLike
 
 
@@ -56,6 +58,16 @@ def structure_probabilities(
         tolerance: The Monte Carlo error to keep the probabilities within.
         max_subsets: Groupings are summed over if at most this many stocks are possible, and else sampled.
         n_jobs, executor, progress: Threads (by default all cores) or any Executor; whether to show a bar.
+
+    Returns:
+        The probabilities, with each stock's path and growth, and checks of each survey.
+
+    Examples:
+        >>> import stocktss as st
+        >>> indices = st.read_indices(st.example_path("structure/indices.csv"))
+        >>> hypotheses = st.read_hypotheses(st.example_path("structure/hypotheses.csv"))
+        >>> st.structure_probabilities(indices, hypotheses[["H1", "H9"]]).table.index[0]
+        'H9'
     """
     if hypotheses is None and by_area:
         raise InputError("by_area needs hypotheses, which say the stock of each area.")
@@ -64,6 +76,8 @@ def structure_probabilities(
     axes = read_axes(u="unequal", Q="diagonal and unequal", R="zero" if cv is None else "known", B="identity")
     study = read_study(indices, transform, zeros, cv, shared, by_area, axes, gear_changes)
     links = read_neighbours(neighbours, study.surveys)
-    scope = Every(links, max_stocks) if hypotheses is None else read_hypotheses(hypotheses, study)
+    scope = AllGroupings(links, max_stocks) if hypotheses is None else read_hypotheses(hypotheses, study)
     workers = Workers(n_jobs=n_jobs, executor=executor, progress=progress)
-    return warn_of(find_probabilities(study, scope, priors, Effort(seed, tolerance, max_subsets, workers)))
+    return warn_of(
+        find_probabilities(study, scope, priors, Integration(seed, tolerance, max_subsets, workers))
+    )

@@ -22,7 +22,7 @@ from stocktss.structure.data.study import Hypothesis, Study
 from stocktss.structure.data.subsets import MOST_SUBSETS
 from stocktss.structure.evidence.priors import PriorsLike
 from stocktss.structure.evidence.result import StructureProbabilities, answer_lines
-from stocktss.structure.evidence.run import TOLERANCE, Effort, Every, find_probabilities, warn_of
+from stocktss.structure.evidence.run import TOLERANCE, AllGroupings, Integration, find_probabilities, warn_of
 from stocktss.structure.evidence.wording import disagreement, gear_in_words, stocks_in_words, terms_of
 from stocktss.structure.grid import tabulation, verdict
 from stocktss.structure.grid.fit import Outcome, Search
@@ -132,11 +132,15 @@ class Ranking(Result):
         Printing or reporting a ranking finds them, once, with the default priors.
         """
         workers = Workers(n_jobs=n_jobs, executor=executor, progress=progress)
-        return warn_of(self._probabilities(priors, Effort(seed, tolerance, MOST_SUBSETS, workers)))
+        return warn_of(self._probabilities(priors, Integration(seed, tolerance, MOST_SUBSETS, workers)))
 
-    def _probabilities(self, priors: PriorsLike | None, effort: Effort) -> StructureProbabilities:
+    def _probabilities(self, priors: PriorsLike | None, effort: Integration) -> StructureProbabilities:
         study, links = self._study, self._study.links or read_neighbours(None, self._study.surveys)
-        scope = Every(links, self.settings["max_stocks"]) if "search" in self.settings else self._hypotheses
+        scope = (
+            AllGroupings(links, self.settings["max_stocks"])
+            if "search" in self.settings
+            else self._hypotheses
+        )
         if priors is not None or effort.seed is None:
             return find_probabilities(study, scope, priors, effort)
         if (key := (effort.seed, effort.tolerance)) not in self._found:
@@ -263,7 +267,7 @@ class Ranking(Result):
         answer, leader, described = f"By AICc: {self.answer}", self.hypotheses.index[0], None
         if probabilities is True:
             try:
-                probabilities = self._probabilities(None, Effort(1, TOLERANCE, MOST_SUBSETS, Workers()))
+                probabilities = self._probabilities(None, Integration(1, TOLERANCE, MOST_SUBSETS, Workers()))
             except InputError as error:
                 flags = (f"there are no probabilities. {error}", *flags)
         if isinstance(probabilities, StructureProbabilities):

@@ -53,7 +53,7 @@ def probabilities_page(
         terms=terms_of(found.groupings),
         answer=f"{found.answer}\n\n{stocks}" if len(stocks) <= _LONGEST else found.answer,
         cautions=[
-            *sentences(found.flags, [*found.table.index, *indices.columns]),
+            *sentences(found.cautions, [*found.table.index, *indices.columns]),
             *unmapped,
             NOT_PROOF,
             ONLY_THESE,

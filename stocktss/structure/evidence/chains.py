@@ -13,88 +13,99 @@ import numpy as np
 from stocktss.arrays import Array
 from stocktss.structure.data.groupings import Neighbours, members, pieces
 from stocktss.structure.evidence.integrals import Nodes, logliks, logliks_with
-from stocktss.structure.evidence.model import Model, Stock
+from stocktss.structure.evidence.model import EvidenceModel, SurveyGroup
 
-_TRIED = 12  # nodes that a survey tries in each stock
+_NODES_TRIED = 12  # nodes that a survey tries in each stock
 
 
-class State(NamedTuple):
+class ChainState(NamedTuple):
     stocks: dict[int, int]  # each stock's node, by its bits
     nodes: Nodes  # each survey's row of the model's terms
 
 
-class Chain:
+class GroupingChain:
     """A grouping into k stocks has the prior weight exp(−log_counts[k]). The last k there is the most."""
 
     def __init__(
-        self, model: Model, links: Neighbours, log_counts: Array, state: State, rng: np.random.Generator
+        self,
+        model: EvidenceModel,
+        links: Neighbours,
+        log_counts: Array,
+        state: ChainState,
+        rng: np.random.Generator,
     ) -> None:
         self.model, self.links, self.log_counts, self.rng = model, links, log_counts, rng
         self.stocks, self.nodes = dict(state.stocks), state.nodes.copy()
-        self._process = model.process(Stock(0), model.priors)
-        self._everywhere = all(link.bit_count() == len(links) for link in links)
+        self._process = model.process(SurveyGroup(0), model.priors)
+        self._all_adjacent = all(link.bit_count() == len(links) for link in links)
         broad = np.exp(model.errors.log_weights / 2)
-        self._broad = np.cumsum(broad / broad.sum())[:-1]
+        self._broad_cdf = np.cumsum(broad / broad.sum())[:-1]
 
-    def sweep(self, leaps: int) -> State:
-        """Move every survey and stock, and try ``leaps`` splits or mergers."""
+    def sweep(self, splits: int) -> ChainState:
+        """Move every survey and stock, and try this many ``splits`` or mergers."""
         for survey in range(len(self.nodes)):
             self._move(survey)
         for bits in self.stocks:
-            shares = logliks_with(self._process, self._seen(bits)) + self.model.process_sd.log_weights
+            shares = logliks_with(self._process, self._survey_terms(bits)) + self.model.process_sd.log_weights
             self.stocks[bits] = self._choose(shares)
-        for _ in range(leaps):
-            self.leap()
-        return State(dict(self.stocks), self.nodes.copy())
+        for _ in range(splits):
+            self.split_or_merge()
+        return ChainState(dict(self.stocks), self.nodes.copy())
 
     def _move(self, survey: int) -> None:
         """Draw a survey's stock and node, among its present node and a few from a broad law."""
-        home, bit, count = self._home(survey), 1 << survey, len(self.model.errors.nodes)
+        home, bit, count = self._stock_of(survey), 1 << survey, len(self.model.errors.nodes)
         self.stocks[home - bit] = self.stocks.pop(home)
         options = [home - bit]
-        if home != bit and (self._everywhere or len(pieces(home - bit, self.links)) == 1):
+        if home != bit and (self._all_adjacent or len(pieces(home - bit, self.links)) == 1):
             options = [bits for bits in self.stocks if bits & self.links[survey]]
-        tried = np.searchsorted(self._broad, self.rng.random(_TRIED))
+        tried = np.searchsorted(self._broad_cdf, self.rng.random(_NODES_TRIED))
         tried[0] = self.nodes[survey] % count
         totals = np.array([self._total(bits, self.stocks[bits]) for bits in options])
-        places = np.repeat(np.arange(len(options)), _TRIED)
+        places = np.repeat(np.arange(len(options)), _NODES_TRIED)
         pairs = np.column_stack([places, np.tile(survey * count + tried, len(options))])
-        shares = logliks(totals, self.model.surveys, pairs).reshape(-1, _TRIED) - _alone(totals)[:, None]
+        shares = (
+            logliks(totals, self.model.surveys, pairs).reshape(-1, _NODES_TRIED)
+            - _log_integrals(totals)[:, None]
+        )
         shares += self.model.errors.log_weights[tried] / 2
         chosen, self.nodes[survey] = pairs[self._choose(shares.ravel())]
         self.stocks[options[chosen] + bit] = self.stocks.pop(options[chosen])
 
-    def leap(self) -> None:
+    def split_or_merge(self) -> None:
         """Pick two surveys. Try to part them if they share a stock, and else to merge their stocks."""
         first, second = self.rng.choice(len(self.nodes), 2, replace=False).tolist()
-        one, other, k = self._home(first), self._home(second), len(self.stocks)
-        whole, luck = one | other, -self.rng.exponential()
+        one, other, k = self._stock_of(first), self._stock_of(second), len(self.stocks)
+        whole, log_uniform = one | other, -self.rng.exponential()
         if one == other and k + 1 < len(self.log_counts):
             nodes = self.stocks[whole], self._choose(self.model.process_sd.log_weights)
-            sides, log_chance = self._deal(whole, (first, second), nodes)
-            if luck < self._gain(sides, nodes, k) - log_chance:
+            sides, log_chance = self._allocate(whole, (first, second), nodes)
+            if log_uniform < self._log_split_odds(sides, nodes, k) - log_chance:
                 del self.stocks[whole]
                 self.stocks.update(zip(sides, nodes, strict=True))
         elif one != other and any(self.links[i] & other for i in members(one)):
             nodes = self.stocks[one], self.stocks[other]
-            loss = self._gain([one, other], nodes, k - 1)
-            if luck < -loss and luck < self._deal(whole, (first, second), nodes, one)[1] - loss:
+            loss = self._log_split_odds([one, other], nodes, k - 1)
+            if (
+                log_uniform < -loss
+                and log_uniform < self._allocate(whole, (first, second), nodes, one)[1] - loss
+            ):
                 del self.stocks[other]
                 self.stocks[whole] = self.stocks.pop(one)
 
-    def _gain(self, sides: list[int], nodes: tuple[int, int], k: int) -> float:
+    def _log_split_odds(self, sides: list[int], nodes: tuple[int, int], k: int) -> float:
         """The log posterior odds of two stocks against their union, with which there are k."""
         parts = zip([*sides, sum(sides)], [*nodes, nodes[0]], strict=True)
-        one, other, whole = _alone(np.array([self._total(bits, node) for bits, node in parts]))
+        one, other, whole = _log_integrals(np.array([self._total(bits, node) for bits, node in parts]))
         return one + other - whole - self.log_counts[k + 1] + self.log_counts[k]
 
-    def _deal(
+    def _allocate(
         self, whole: int, seeds: tuple[int, int], nodes: tuple[int, int], wanted: int = 0
     ) -> tuple[list[int], float]:
         """Grow two sides from the seeds, and give the log chance of that; ``wanted`` forces the first side."""
         sides, log_chance = [1 << seed for seed in seeds], 0.0
         totals = np.array([self._total(bits, node) for bits, node in zip(sides, nodes, strict=True)])
-        before, edge = _alone(totals), self.links[seeds[0]] | self.links[seeds[1]]
+        before, edge = _log_integrals(totals), self.links[seeds[0]] | self.links[seeds[1]]
         while near := members(edge & whole & ~sum(sides)):
             survey = near[self.rng.integers(len(near))]
             node = self.nodes[survey]
@@ -107,24 +118,24 @@ class Chain:
             edge |= self.links[survey]
         return sides, log_chance
 
-    def _home(self, survey: int) -> int:
+    def _stock_of(self, survey: int) -> int:
         return next(bits for bits in self.stocks if bits >> survey & 1)
 
-    def _seen(self, bits: int) -> Array:
+    def _survey_terms(self, bits: int) -> Array:
         return self.model.surveys[self.nodes[members(bits)]].sum(axis=0)
 
     def _total(self, bits: int, node: int) -> Array:
-        return self._process[node] + self._seen(bits)
+        return self._process[node] + self._survey_terms(bits)
 
     def _choose(self, log_shares: Array) -> int:
         return int(np.argmax(log_shares + self.rng.gumbel(size=log_shares.size)))
 
 
-def _alone(totals: Array) -> Array:
+def _log_integrals(totals: Array) -> Array:
     return logliks_with(totals, np.zeros(totals.shape[1]))
 
 
-def start_at(model: Model, stocks: list[int]) -> State:
+def start_at(model: EvidenceModel, stocks: list[int]) -> ChainState:
     """These stocks, with every node at its prior's peak."""
     nodes = np.arange(model.y.shape[1]) * len(model.errors.nodes) + model.errors.log_weights.argmax()
-    return State(dict.fromkeys(stocks, int(model.process_sd.log_weights.argmax())), nodes)
+    return ChainState(dict.fromkeys(stocks, int(model.process_sd.log_weights.argmax())), nodes)

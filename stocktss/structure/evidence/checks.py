@@ -14,7 +14,7 @@ from stocktss.parallel import generator
 from stocktss.structure.data.groupings import Neighbours, log_counts_of_groupings, members
 from stocktss.structure.data.study import Hypothesis
 from stocktss.structure.evidence.integrals import Nodes, draw_all, log_densities
-from stocktss.structure.evidence.model import Model, Stock, Stocks
+from stocktss.structure.evidence.model import EvidenceModel, Partition, SurveyGroup
 from stocktss.structure.evidence.paths import levels
 from stocktss.structure.evidence.posterior import Evidence, weigh_listed
 from stocktss.structure.evidence.question import Question
@@ -24,8 +24,8 @@ MORE_STOCKS = 3  # than the winner has, that an unlisted grouping may have
 _DRAWS = 32
 _STEPS = np.outer([-1, 1], [0.4, 0.7, 1.1, 1.6, 2.3, 3.2, 4.6, 6.9]).ravel()  # from 1.5-fold to 1,000-fold
 _STEP_PRIOR = 1 / (1 + _STEPS**2) / np.sum(1 / (1 + _STEPS**2))
-_GROSS = math.log(30)  # a residual, as a slipped digit or unit gives
-_FEWEST = 6  # years in which a survey and the rest of its stock can be compared
+_OUTLIER_SIZE = math.log(30)  # a residual, as a slipped digit or unit gives
+_FEWEST_YEARS = 6  # years in which a survey and the rest of its stock can be compared
 _COLUMNS = ["stock", "sd", "persistence", "p_drifting", "residual_lag1", "outlier_year", "outlier"]
 _COLUMNS += ["correlation", "odds_apart", "step_year", "step", "odds_of_step"]
 
@@ -37,44 +37,49 @@ def survey_table(question: Question, evidence: Evidence, hypothesis: Hypothesis)
         rng = generator(evidence.seed, 8, stock.surveys)
         paths = levels(draw_all(process, model.surveys, nodes[:_DRAWS], rng)[:, 1:])
         for k, survey in enumerate(members(stock.surveys), start=1):
-            drift, rho, sd = model.errors.nodes[nodes[:, k] % len(model.errors.nodes)].T
-            row = [label, np.median(sd), rho.mean(), np.mean(drift > 0), _lag_one(model, survey, paths)]
-            row += _outlier(model, survey, paths, study.years)
-            rest = _against_the_rest(model, stock, survey, np.delete(nodes[:_DRAWS], k, axis=1), study.years)
-            rows[question.order[survey]] = [*row, *rest]
+            errors = model.errors.nodes[nodes[:, k] % len(model.errors.nodes)]
+            rows[question.order[survey]] = {
+                "stock": label,
+                "sd": np.median(errors["sd"]),
+                "persistence": errors["persistence"].mean(),
+                "p_drifting": np.mean(errors["drift_sd"] > 0),
+                "residual_lag1": _lag_one(model, survey, paths),
+                **_outlier(model, survey, paths, study.years),
+                **_against_the_rest(model, stock, survey, np.delete(nodes[:_DRAWS], k, axis=1), study.years),
+            }
     table = pd.DataFrame([rows[i] for i in sorted(rows)], study.surveys.rename("survey"), _COLUMNS, object)
     return table.astype({name: float for name in _COLUMNS[1:] if not name.endswith("_year")})
 
 
-def _lag_one(model: Model, survey: int, paths: Array) -> float:
+def _lag_one(model: EvidenceModel, survey: int, paths: Array) -> float:
     """The correlation of a survey's residuals with those of the year before, over draws of its stock's path."""
     contrast, seen = model.contrast(survey)
     residuals = np.zeros(paths.shape)
     residuals[:, seen] = (model.y[seen, survey] - paths[:, seen]) @ np.linalg.pinv(contrast) @ contrast
     pairs = np.count_nonzero(np.diff(seen) == 1)
-    if pairs < _FEWEST:
+    if pairs < _FEWEST_YEARS:
         return math.nan
     correlations = (residuals[:, 1:] * residuals[:, :-1]).sum(axis=1) / (residuals**2).sum(axis=1)
     return float(correlations.mean() * seen.size / (pairs + 1))
 
 
-def _outlier(model: Model, survey: int, paths: Array, years: pd.Index) -> list[object]:
+def _outlier(model: EvidenceModel, survey: int, paths: Array, years: pd.Index) -> dict[str, object]:
     """The year and the residual of a value that lies far beyond the survey's others, if one does."""
     residuals = pd.Series(model.y[:, survey] - paths.mean(axis=0), years)
     residuals -= residuals.groupby(model.gear[:, survey]).transform("median")
     sizes = residuals.abs().dropna().sort_values()
-    if len(sizes) < _FEWEST or sizes.iloc[-1] < max(_GROSS, 2 * sizes.iloc[-2]):
-        return [math.nan, math.nan]
-    return [sizes.index[-1], residuals[sizes.index[-1]]]
+    if len(sizes) < _FEWEST_YEARS or sizes.iloc[-1] < max(_OUTLIER_SIZE, 2 * sizes.iloc[-2]):
+        return {}
+    return {"outlier_year": sizes.index[-1], "outlier": residuals[sizes.index[-1]]}
 
 
 def _against_the_rest(
-    model: Model, stock: Stock, survey: int, others: Nodes, years: pd.Index
-) -> list[object]:
+    model: EvidenceModel, stock: SurveyGroup, survey: int, others: Nodes, years: pd.Index
+) -> dict[str, object]:
     y, rest = model.y[:, survey], members(stock.surveys & ~(1 << survey))
     both = np.flatnonzero(~np.isnan(y) & ~np.isnan(model.y[:, rest]).all(axis=1))
-    if both.size < _FEWEST:
-        return [math.nan] * 5
+    if both.size < _FEWEST_YEARS:
+        return {}
     steps = draw_all(model.process(stock, model.priors), model.surveys, others, None).mean(axis=0)
     jumps = np.eye(len(y))[both[2:-1], None] * _STEPS[:, None]  # with two years or more on each side
     paths = np.vstack([steps, np.eye(len(y))[0], (steps + jumps).reshape(-1, len(y))])
@@ -85,21 +90,22 @@ def _against_the_rest(
     correlation = np.corrcoef(y[both], path)[0, 1] if np.ptp(y[both]) * np.ptp(path) else math.nan
     when = 2 + by_year.argmax()
     before, after = np.split(y[both] - path, [when])
-    step = [years[both[when]], after.mean() - before.mean(), _odds(np.logaddexp.reduce(by_year))]
-    return [correlation, _odds(apart - following), *step]
+    step = {"step_year": years[both[when]], "step": after.mean() - before.mean()}
+    odds = {"odds_apart": apart - following, "odds_of_step": np.logaddexp.reduce(by_year)}
+    return {"correlation": correlation, **step, **{name: _capped_odds(x) for name, x in odds.items()}}
 
 
-def _odds(log_odds: float) -> float:
+def _capped_odds(log_odds: float) -> float:
     return math.exp(min(log_odds, 700))
 
 
-def best_unlisted(evidence: Evidence, links: Neighbours, listed: list[Stocks]) -> tuple[Stocks, float]:
+def best_unlisted(evidence: Evidence, links: Neighbours, listed: list[Partition]) -> tuple[Partition, float]:
     """The best grouping that a short search from the first of ``listed`` finds, and its odds against that one.
 
     Areas belong to no stock of an unlisted grouping, so both go without covariates by area. A grouping with more
     stocks is one of many more, and has that much less prior weight.
     """
-    leader, *others = (tuple(Stock(stock.surveys) for stock in grouping) for grouping in listed)
+    leader, *others = (tuple(SurveyGroup(stock.surveys) for stock in grouping) for grouping in listed)
     most = min(len(links), len(leader) + MORE_STOCKS)
     found = [g for g in likely_groupings(evidence, links, listed[0], most, 3) if g not in [leader, *others]]
     if not found:
@@ -108,4 +114,4 @@ def best_unlisted(evidence: Evidence, links: Neighbours, listed: list[Stocks]) -
     log_counts = log_counts_of_groupings(len(links), most)[sizes]
     log_priors = -np.maximum(log_counts, log_counts[0])
     masses = weigh_listed(evidence, [leader, *found], log_priors, None).log_evidence + log_priors
-    return found[masses[1:].argmax()], _odds(masses[1:].max() - masses[0])
+    return found[masses[1:].argmax()], _capped_odds(masses[1:].max() - masses[0])

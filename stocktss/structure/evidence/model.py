@@ -5,7 +5,6 @@ year to the next, which integrates its level out. No change is taken across a de
 """
 
 import functools
-import itertools
 import math
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
@@ -17,24 +16,27 @@ from stocktss.arrays import Array
 from stocktss.structure.evidence.integrals import Nodes, logliks, pack, triangle
 from stocktss.structure.evidence.priors import (
     Priors,
-    Rule,
+    Quadrature,
     drift_rule,
     persistence_rule,
+    product_rule,
     sd_rule,
     shared_rule,
 )
 
 
-class Stock(NamedTuple):
+class SurveyGroup(NamedTuple):
+    """The surveys that a hypothesis gives to one stock."""
+
     surveys: int  # as bits
     covariates: tuple[tuple[float, ...], ...] = ()  # its own, z-scored, each with a value for every step
 
 
-Stocks = tuple[Stock, ...]  # a grouping, in sorted order
+Partition = tuple[SurveyGroup, ...]  # a grouping, in sorted order
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class EvidenceModel:
     y: Array  # (T, n) log indices
     known: Array  # (T, n) their known variances, or zeros
     gear: NDArray[np.intp]  # (T, n) the number of declared changes so far
@@ -47,16 +49,16 @@ class Model:
         return {each.name: getattr(self, each.name) for each in fields(self)} | {"_terms": {}}
 
     @functools.cached_property
-    def process_sd(self) -> Rule:
+    def process_sd(self) -> Quadrature:
         return sd_rule(self.priors.process_sd, len(self.y))
 
     @functools.cached_property
-    def correlation(self) -> Rule:
+    def correlation(self) -> Quadrature:
         return shared_rule(self.priors)
 
     @functools.cached_property
-    def errors(self) -> Rule:
-        """A survey's nodes, as rows of (SD of its drift, ρ, SD)."""
+    def errors(self) -> Quadrature:
+        """The nodes of a survey's error, with the fields ``drift_sd``, ``persistence`` and ``sd``."""
         return _error_rule(self.priors, self.priors, len(self.y))
 
     def log_prior(self, nodes: Nodes, priors: Priors) -> Array:
@@ -85,8 +87,9 @@ class Model:
         spans = contrast @ (years[:, None] > np.arange(len(self.y) - 1))  # the steps within each change
         misfit = np.column_stack([-contrast @ self.y[years, survey], spans])
         known = (contrast * self.known[years, survey]) @ contrast.T
-        terms, sds = [], np.unique(self.errors.nodes[:, 2])
-        for drift, rho, _ in self.errors.nodes[:: sds.size]:
+        terms, sds = [], np.unique(self.errors.nodes["sd"])
+        for node in self.errors.nodes[:: sds.size]:
+            drift, rho = node["drift_sd"], node["persistence"]
             # The covariance is SD² · persistent + the rest. One rotation makes it diagonal for every SD.
             persistent = contrast @ rho ** np.abs(years[:, None] - years) @ contrast.T
             rest, rotation = eigh(known + drift**2 * spans @ spans.T, persistent, check_finite=False)
@@ -96,7 +99,7 @@ class Model:
             terms[-1][:, 0] += np.log(2 * math.pi * variances).sum(axis=1) + np.linalg.slogdet(persistent)[1]
         return terms
 
-    def process(self, stock: Stock, priors: Priors) -> Array:
+    def process(self, stock: SurveyGroup, priors: Priors) -> Array:
         """The terms of a lone stock's path, at each node of ``process_sd``."""
         if (key := ("alone", stock.covariates, priors)) not in self._terms:
             means = self._own_means(stock, priors) + priors.effect_sd**2 * self.shared @ self.shared.T
@@ -104,11 +107,11 @@ class Model:
             self._terms[key] = _path_terms(self.process_sd.nodes**2, means, none)
         return self._terms[key]
 
-    def log_joint(self, stock: Stock, nodes: Nodes, priors: Priors) -> Array:
+    def log_joint(self, stock: SurveyGroup, nodes: Nodes, priors: Priors) -> Array:
         """Prior × likelihood of a lone stock, at each row of its nodes."""
         return self.log_prior(nodes, priors) + logliks(self.process(stock, priors), self.surveys, nodes)
 
-    def shared_process(self, stock: Stock, priors: Priors) -> Array:
+    def shared_process(self, stock: SurveyGroup, priors: Priors) -> Array:
         """Its terms given what stocks share: for each node of ``process_sd``, those at each ``correlation``.
 
         z holds the shared shocks and then the shared effects, each in units of its prior SD.
@@ -136,19 +139,17 @@ class Model:
         rows, columns = (np.where(each, each + sum(self.shared.shape), 0) for each in triangle(len(self.y)))
         return (rows * (rows + 1) // 2 + columns).astype(np.int64)
 
-    def _own_means(self, stock: Stock, priors: Priors) -> Array:
+    def _own_means(self, stock: SurveyGroup, priors: Priors) -> Array:
         """The covariance that a stock's own growth and effects give its steps."""
         own = np.reshape(stock.covariates, (-1, len(self.shared)))
         return priors.growth_sd**2 + priors.effect_sd**2 * own.T @ own
 
 
 @functools.lru_cache(maxsize=16)
-def _error_rule(usual: Priors, priors: Priors, n_years: int) -> Rule:
+def _error_rule(usual: Priors, priors: Priors, n_years: int) -> Quadrature:
     """The nodes of the usual priors, with the weights of these."""
     sds = sd_rule(priors.survey_sd, n_years, sd_rule(usual.survey_sd, n_years).nodes)
-    rules = drift_rule(priors), persistence_rule(priors, n_years), sds
-    nodes, log_weights = (np.array(list(itertools.product(*part))) for part in zip(*rules, strict=True))
-    return Rule(nodes, log_weights.sum(axis=1))
+    return product_rule(drift_sd=drift_rule(priors), persistence=persistence_rule(priors, n_years), sd=sds)
 
 
 def _path_terms(variances: Array, means: Array, loadings: Array) -> Array:

@@ -14,8 +14,9 @@ import numpy as np
 
 from stocktss.arrays import Array
 from stocktss.parallel import Workers, generator, parallel_map
+from stocktss.results.cautions import Cautions
 from stocktss.structure.data.subsets import Subsets
-from stocktss.structure.evidence.model import Model, Stock, Stocks
+from stocktss.structure.evidence.model import EvidenceModel, Partition, SurveyGroup
 from stocktss.structure.evidence.sharing import Sharing, sharing
 from stocktss.structure.evidence.stocks import FEWEST_DRAWS, StockEvidence, stock_evidence
 
@@ -29,35 +30,35 @@ _MOST_DRAWS = 2**17
 _TASK_COST = 4e9  # draws × years³ in one task: about half a second
 
 
-class Entry(NamedTuple):
-    stocks: Stocks
+class WeighedGrouping(NamedTuple):
+    stocks: Partition
     log_mass: Array  # prior × evidence, were the stocks independent, under each variant of the priors
     drawn: int = 0  # times, if it stands for a sample of the groupings that are not named
 
 
-class Posterior(NamedTuple):
+class GroupingOdds(NamedTuple):
     """The named groupings come first, and those that stand for the rest after them."""
 
-    groupings: list[Stocks]
+    groupings: list[Partition]
     probabilities: Array  # (groupings, priors): under the priors, and then under each of WIDTHS
     se: Array  # of the named groupings' probabilities
     log_evidence: Array  # of the named groupings
     log_evidence_se: Array
     settings: Mapping[str, object] = {}
-    flags: tuple[str, ...] = ()
+    cautions: Cautions = ()
 
 
 @dataclass
 class Evidence:
     """What is known so far of each stock's evidence, and of what each grouping's stocks share."""
 
-    model: Model
+    model: EvidenceModel
     seed: int
     workers: Workers
-    stocks: dict[Stock, StockEvidence] = field(default_factory=dict)
-    shared: dict[Stocks, Sharing] = field(default_factory=dict)
+    stocks: dict[SurveyGroup, StockEvidence] = field(default_factory=dict)
+    shared: dict[Partition, Sharing] = field(default_factory=dict)
 
-    def estimate(self, draws: dict[Stock, int]) -> None:
+    def estimate(self, draws: dict[SurveyGroup, int]) -> None:
         """Afresh, for each stock that has had fewer draws."""
         tasks = [(s, n) for s, n in draws.items() if s not in self.stocks or n > self.stocks[s].draws]
         costs = [n + 500 * stock.surveys.bit_count() for stock, n in tasks]
@@ -65,14 +66,14 @@ class Evidence:
         found = self.map(weigh, tasks, costs, "Weighing stocks")
         self.stocks |= {stock: each for (stock, _), each in zip(tasks, found, strict=True)}
 
-    def share(self, draws: dict[Stocks, int]) -> None:
+    def share(self, draws: dict[Partition, int]) -> None:
         wanted = [(g, n) for g, n in draws.items() if g not in self.shared or n > self.shared[g].draws]
         tasks = [(grouping, self.nodes(grouping, n)) for grouping, n in wanted]
         costs = [10 * len(grouping) * (n + 100) for grouping, n in wanted]
         found = self.map(functools.partial(sharing, self.model), tasks, costs, "Weighing groupings")
         self.shared |= {grouping: each for (grouping, _), each in zip(wanted, found, strict=True)}
 
-    def nodes(self, grouping: Stocks, draws: int) -> list[np.ndarray]:
+    def nodes(self, grouping: Partition, draws: int) -> list[np.ndarray]:
         """Draws from each stock's own posterior."""
         rng = generator(self.seed, 1, *(stock.surveys for stock in grouping))
         pools = [self.stocks[stock].nodes for stock in grouping]
@@ -88,7 +89,7 @@ class Evidence:
         done = parallel_map(functools.partial(_each, function), batches, label=label, **self.workers)
         return [answer for batch in done for answer in batch]
 
-    def log_apart(self, grouping: Stocks) -> Array:
+    def log_apart(self, grouping: Partition) -> Array:
         return np.sum([self.stocks[stock].log_evidence for stock in grouping], axis=0)
 
 
@@ -97,28 +98,28 @@ def _each(function: Callable[[Task], Answer], tasks: list[Task]) -> list[Answer]
 
 
 def weigh_listed(
-    evidence: Evidence, groupings: Sequence[Stocks], log_priors: Array, tolerance: float | None
-) -> Posterior:
+    evidence: Evidence, groupings: Sequence[Partition], log_priors: Array, tolerance: float | None
+) -> GroupingOdds:
     """With no ``tolerance``, the rough pass is all."""
 
-    def entries(_: Posterior | None) -> list[Entry]:
+    def entries(_: GroupingOdds | None) -> list[WeighedGrouping]:
         pairs = zip(groupings, log_priors, strict=True)
-        return [Entry(grouping, prior + evidence.log_apart(grouping)) for grouping, prior in pairs]
+        return [WeighedGrouping(grouping, prior + evidence.log_apart(grouping)) for grouping, prior in pairs]
 
     evidence.estimate({stock: 2 * FEWEST_DRAWS for grouping in groupings for stock in grouping})
     return _refine(evidence, entries, tolerance)
 
 
-def weigh_all(evidence: Evidence, subsets: Subsets, tolerance: float) -> Posterior:
+def weigh_all(evidence: Evidence, subsets: Subsets, tolerance: float) -> GroupingOdds:
     """Each number of stocks has the same prior weight, which its groupings share equally."""
-    stocks = [Stock(bits) for bits in subsets.stocks]
+    stocks = [SurveyGroup(bits) for bits in subsets.stocks]
     evidence.estimate(dict.fromkeys(stocks, FEWEST_DRAWS))
     log_counts, draws = subsets.totals(np.zeros(len(stocks))), min(0.4 / tolerance**2, 1e5)
 
-    def grouping_of(row: Iterable[int]) -> Stocks:
+    def grouping_of(row: Iterable[int]) -> Partition:
         return tuple(sorted(stocks[place] for place in row))
 
-    def entries(earlier: Posterior | None) -> list[Entry]:
+    def entries(earlier: GroupingOdds | None) -> list[WeighedGrouping]:
         scores = np.array([evidence.stocks[stock].log_evidence[0] for stock in stocks])
         counts = np.full(subsets.most + 1, 100.0)
         if earlier is not None:
@@ -129,20 +130,26 @@ def weigh_all(evidence: Evidence, subsets: Subsets, tolerance: float) -> Posteri
         named, others = [], []
         for k, total in enumerate(subsets.totals(scores)):
             masses = {grouping_of(row): scores[row].sum() for row in best[k]}
-            named += [Entry(grouping, evidence.log_apart(grouping) - log_counts[k]) for grouping in masses]
+            named += [
+                WeighedGrouping(grouping, evidence.log_apart(grouping) - log_counts[k]) for grouping in masses
+            ]
             rest = Counter(grouping for grouping in map(grouping_of, drawn[k]) if grouping not in masses)
             left = 1 - np.exp(np.array(list(masses.values())) - total).sum()
             for grouping, times in rest.items() if left > 0 else ():
                 apart, share = evidence.log_apart(grouping), math.log(left * times / rest.total())
-                others.append(Entry(grouping, apart - apart[0] + total + share - log_counts[k], times))
+                others.append(
+                    WeighedGrouping(grouping, apart - apart[0] + total + share - log_counts[k], times)
+                )
         return named + others
 
     return _refine(evidence, entries, tolerance)
 
 
 def _refine(
-    evidence: Evidence, entries_after: Callable[[Posterior | None], list[Entry]], tolerance: float | None
-) -> Posterior:
+    evidence: Evidence,
+    entries_after: Callable[[GroupingOdds | None], list[WeighedGrouping]],
+    tolerance: float | None,
+) -> GroupingOdds:
     posterior, turn = None, evidence.model.correlation.nodes.size
     for attempt in range(_ROUNDS):
         entries = entries_after(posterior)
@@ -153,8 +160,10 @@ def _refine(
         aim, chances = tolerance * 0.7**attempt, posterior.probabilities[:, 0]
         pairs = list(zip(entries, chances, strict=True))
         named = _summed((entry.stocks, p) for entry, p in pairs if not entry.drawn)
-        shared = {grouping: _needed(evidence.shared[grouping], p, aim) for grouping, p in named.items()}
-        draws = {stock: _needed(evidence.stocks[stock], p, aim) for stock, p in _by_stock(pairs).items()}
+        shared = {grouping: _draws_needed(evidence.shared[grouping], p, aim) for grouping, p in named.items()}
+        draws = {
+            stock: _draws_needed(evidence.stocks[stock], p, aim) for stock, p in _by_stock(pairs).items()
+        }
         for grouping, count in shared.items():
             draws |= {stock: max(draws[stock], count) for stock in grouping}
         evidence.estimate(draws)
@@ -163,8 +172,11 @@ def _refine(
     return posterior
 
 
-def _needed(estimate: StockEvidence | Sharing, probability: float, aim: float) -> int:
-    """Draws enough for this factor's error to move no probability by much, and to settle a leader's evidence."""
+def _draws_needed(estimate: StockEvidence | Sharing, probability: float, aim: float) -> int:
+    """The number of draws that keeps this factor's share of each probability's Monte Carlo error below ``aim``.
+
+    A leader's probability is insensitive to its evidence, so a second bound keeps that evidence precise too.
+    """
     precision = max(probability * (1 - probability) / (0.4 * aim), math.sqrt(probability) / (4 * aim))
     times = estimate.variance * precision**2
     return estimate.draws if times <= 1 else min(int(estimate.draws * max(times, 2)), _MOST_DRAWS)
@@ -177,11 +189,11 @@ def _summed(pairs: Iterable[tuple[Key, float]]) -> dict[Key, float]:
     return sums
 
 
-def _by_stock(pairs: list[tuple[Entry, float]]) -> dict[Stock, float]:
+def _by_stock(pairs: list[tuple[WeighedGrouping, float]]) -> dict[SurveyGroup, float]:
     return _summed((stock, p) for entry, p in pairs for stock in entry.stocks)
 
 
-def _posterior(evidence: Evidence, entries: list[Entry]) -> Posterior:
+def _posterior(evidence: Evidence, entries: list[WeighedGrouping]) -> GroupingOdds:
     """With errors by the delta method: a factor F of some groupings moves log p(G) by (F is in G) − p(F)."""
     masses = np.array([entry.log_mass + evidence.shared[entry.stocks].log_ratio for entry in entries])
     chances = np.exp(masses - np.logaddexp.reduce(masses))
@@ -198,4 +210,4 @@ def _posterior(evidence: Evidence, entries: list[Entry]) -> Posterior:
             log_evidence = evidence.log_apart(entry.stocks)[0] + evidence.shared[entry.stocks].log_ratio[0]
             rows.append([chance * spread, log_evidence, math.sqrt(sum(variance for _, variance in own))])
     se, log_evidence, log_evidence_se = np.array(rows).T
-    return Posterior([entry.stocks for entry in entries], chances, se, log_evidence, log_evidence_se)
+    return GroupingOdds([entry.stocks for entry in entries], chances, se, log_evidence, log_evidence_se)

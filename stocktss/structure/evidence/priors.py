@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stocktss.arrays import Array
 from stocktss.errors import InputError, check_choice, check_number
@@ -89,14 +90,21 @@ def _read_lognormal(name: str, value: Any) -> tuple[float, float]:
     )
 
 
-class Rule(NamedTuple):
+class Quadrature(NamedTuple):
     """A distribution as a weighted sum over nodes."""
 
-    nodes: Array
+    nodes: NDArray[Any]  # numbers, or records of several
     log_weights: Array
 
 
-def sd_rule(prior: tuple[float, float], n_years: int, nodes: Array | None = None) -> Rule:
+def product_rule(**rules: Quadrature) -> Quadrature:
+    """The rule of independent variables, which name the fields of its nodes. The last one changes fastest."""
+    nodes, log_weights = (np.meshgrid(*part, indexing="ij") for part in zip(*rules.values(), strict=True))
+    records = np.rec.fromarrays([each.ravel() for each in nodes], names=list(rules))
+    return Quadrature(records, np.sum(log_weights, axis=0).ravel())
+
+
+def sd_rule(prior: tuple[float, float], n_years: int, nodes: Array | None = None) -> Quadrature:
     """The trapezoid rule in log SD, in steps finer than n years of data can resolve; or weights for ``nodes``."""
     median, spread = prior
     if nodes is None:
@@ -104,25 +112,25 @@ def sd_rule(prior: tuple[float, float], n_years: int, nodes: Array | None = None
         count = math.ceil(_REACH * spread / step)
         nodes = median * np.exp(step * np.arange(-count, count + 1))
     density = -0.5 * (np.log(nodes / median) / spread) ** 2
-    return Rule(nodes, density - np.logaddexp.reduce(density))
+    return Quadrature(nodes, density - np.logaddexp.reduce(density))
 
 
-def persistence_rule(priors: Priors, n_years: int) -> Rule:
+def persistence_rule(priors: Priors, n_years: int) -> Quadrature:
     return _correlation_rule(priors.persistence, max(4, round(math.sqrt(n_years))))
 
 
-def shared_rule(priors: Priors) -> Rule:
+def shared_rule(priors: Priors) -> Quadrature:
     return _correlation_rule(priors.shared_shocks, _SHARED_NODES)
 
 
-def _correlation_rule(limit: float, count: int) -> Rule:
+def _correlation_rule(limit: float, count: int) -> Quadrature:
     """Gauss's rule for limit · Beta(1, 2)."""
     from scipy.special import roots_jacobi
 
     roots, weights = roots_jacobi(count if limit else 1, 1, 0)
-    return Rule(limit * (roots + 1) / 2, np.log(weights / weights.sum()))
+    return Quadrature(limit * (roots + 1) / 2, np.log(weights / weights.sum()))
 
 
-def drift_rule(priors: Priors) -> Rule:
+def drift_rule(priors: Priors) -> Quadrature:
     weights = np.array([1 - priors.drifting, priors.drifting])
-    return Rule(np.array([0, priors.drift_sd])[weights > 0], np.log(weights[weights > 0]))
+    return Quadrature(np.array([0, priors.drift_sd])[weights > 0], np.log(weights[weights > 0]))

@@ -13,7 +13,7 @@ from stocktss.arrays import Array
 from stocktss.errors import InputError
 from stocktss.structure.data.groupings import Neighbours, as_grouping, members
 from stocktss.structure.data.study import Hypothesis, Study
-from stocktss.structure.evidence.model import Model, Stock, Stocks
+from stocktss.structure.evidence.model import EvidenceModel, Partition, SurveyGroup
 from stocktss.structure.evidence.priors import Priors, sd_rule
 
 FEWEST_SHARED_YEARS = 3
@@ -24,10 +24,10 @@ _MOST_BYTES = 2e9  # of the surveys' terms
 @dataclass(frozen=True, eq=False)
 class Question:
     study: Study
-    model: Model
+    model: EvidenceModel
     order: NDArray[np.intp]  # the study's column for each of the model's
 
-    def stocks(self, hypothesis: Hypothesis) -> dict[str, Stock]:
+    def stocks(self, hypothesis: Hypothesis) -> dict[str, SurveyGroup]:
         """By label. A hypothesis that places no areas has no covariates by area."""
         own: dict[int, list[tuple[float, ...]]] = {k: [] for k in range(hypothesis.n_stocks)}
         if hypothesis.areas:
@@ -36,18 +36,20 @@ class Question:
                 own[owner].append(tuple(column.tolist()))
         stock_of = np.array(hypothesis.grouping)[self.order]
         return {
-            label: Stock(sum(1 << i for i in np.flatnonzero(stock_of == k).tolist()), tuple(sorted(own[k])))
+            label: SurveyGroup(
+                sum(1 << i for i in np.flatnonzero(stock_of == k).tolist()), tuple(sorted(own[k]))
+            )
             for k, label in enumerate(hypothesis.stocks)
         }
 
-    def grouping(self, hypothesis: Hypothesis) -> Stocks:
+    def grouping(self, hypothesis: Hypothesis) -> Partition:
         return tuple(sorted(self.stocks(hypothesis).values()))
 
-    def hypothesis(self, grouping: Stocks) -> Hypothesis:
+    def hypothesis(self, grouping: Partition) -> Hypothesis:
         columns = [sum(1 << column for column in self.columns(stock)) for stock in grouping]
         return Hypothesis.of(as_grouping(columns, len(self.order)))
 
-    def columns(self, stock: Stock) -> list[int]:
+    def columns(self, stock: SurveyGroup) -> list[int]:
         """The study's, in the order of the stock's nodes."""
         return self.order[members(stock.surveys)].tolist()
 
@@ -69,7 +71,7 @@ def pose(study: Study, priors: Priors, links: Neighbours | None = None) -> Quest
     if links is not None:
         order = _along(links, order)
     shared = study.scaled_covariates(Hypothesis("", ()), tuple(study.shared))[2][1:]
-    model = Model(y[:, order], known[:, order], study.gear[:, order], shared, priors)
+    model = EvidenceModel(y[:, order], known[:, order], study.gear[:, order], shared, priors)
     if (size := 4 * y.size * len(y) * len(model.errors.nodes)) > _MOST_BYTES:
         raise InputError(
             f"Probabilities for {y.shape[1]} surveys over {len(y)} years would take {size / 1e9:.0f} GB, and the "

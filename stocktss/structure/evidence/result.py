@@ -1,5 +1,7 @@
 """How probable each hypothesis of stock structure is."""
 
+from __future__ import annotations
+
 import functools
 from dataclasses import dataclass
 
@@ -7,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from stocktss.errors import check_choice
-from stocktss.results import Result, Summary, caution_lines, wrap
+from stocktss.results import Result, Summary, Tables, caution_lines, wrap
+from stocktss.results.cautions import Cautions
 from stocktss.structure.data.study import Hypothesis
 from stocktss.structure.evidence.paths import StockPath, draw_paths, growth_table, path_table
 from stocktss.structure.evidence.question import Question
@@ -20,20 +23,29 @@ from stocktss.terms import with_definitions
 class StructureProbabilities(Result):
     """What ``structure_probabilities`` and ``Ranking.probabilities`` return.
 
-    ``table`` has a row for each hypothesis, or for the best groupings of a search, most probable first: its
-    ``probability``, the Monte Carlo error ``se`` of that, its ``log_evidence`` with an error, its ``n_stocks``,
-    and its probability under ``wider`` and ``narrower`` priors.
+    Methods take the name of a ``hypothesis`` in ``table``, by default the first.
 
-    Methods take the name of a ``hypothesis`` in that table, by default the first.
+    Attributes:
+        table: A row for each hypothesis, or for the best groupings of a search, most probable first: its
+            ``probability``, the Monte Carlo error ``se`` of that, its ``log_evidence`` with an error, its
+            ``n_stocks``, and its probability under ``wider`` and ``narrower`` priors.
+        same_stock: For each pair of surveys, the probability that they see one stock.
+        n_stocks: The probability of each number of stocks.
+        groupings: The stock of each survey (rows) under each hypothesis of the table.
+        surveys: Each survey's errors and checks, under the most probable hypothesis.
+        answer: The result in a few sentences.
+        flags: The same as ``cautions``.
+        priors: The priors that were used, by name.
+        settings: The method, the seed, and how a search went.
     """
 
     table: pd.DataFrame
-    same_stock: pd.DataFrame  # for each pair of surveys, the probability that they see one stock
-    n_stocks: pd.Series  # the probability of each number of stocks
-    groupings: pd.DataFrame  # the stock of each survey (rows) under each hypothesis of the table
-    surveys: pd.DataFrame  # each survey's errors and checks, under the most probable hypothesis
-    answer: str  # the result in a few sentences
-    flags: tuple[str, ...]
+    same_stock: pd.DataFrame
+    n_stocks: pd.Series
+    groupings: pd.DataFrame
+    surveys: pd.DataFrame
+    answer: str
+    flags: Cautions
     priors: dict[str, object]
     settings: dict[str, object]
     _question: Question
@@ -66,6 +78,17 @@ class StructureProbabilities(Result):
     @functools.cached_property
     def _drawn(self) -> dict[str, dict[str, StockPath]]:
         return {}
+
+    def _tables(self) -> Tables:
+        searched = "max_stocks" in self.settings
+        return {
+            "probabilities": self.table,
+            "probable_same_stock": self.same_stock,
+            "n_stocks": self.n_stocks,
+            "paths": self.paths,
+            "growth": self.growth,
+            "survey_checks": self.surveys,
+        } | ({"probable_groupings": self.groupings.T.rename_axis("hypothesis")} if searched else {})
 
     def summary(self) -> Summary:
         years = self._question.study.years

@@ -10,12 +10,13 @@ import pandas as pd
 from stocktss.arrays import Array
 from stocktss.errors import InputError, check_count, check_number, warn
 from stocktss.parallel import Workers, resolve_seed
+from stocktss.results.cautions import Caution
 from stocktss.structure.data.groupings import Neighbours, check_most_stocks, read_neighbours
 from stocktss.structure.data.inputs import match_names
 from stocktss.structure.data.study import STOCK_LETTERS, Hypothesis, Study
 from stocktss.structure.data.subsets import MOST_SUBSETS, MOST_SURVEYS, find_subsets
-from stocktss.structure.evidence import checks, wording
-from stocktss.structure.evidence.posterior import Evidence, Posterior, weigh_all, weigh_listed
+from stocktss.structure.evidence import checks, codes, wording
+from stocktss.structure.evidence.posterior import Evidence, GroupingOdds, weigh_all, weigh_listed
 from stocktss.structure.evidence.priors import WIDTHS, PriorsLike, read_priors
 from stocktss.structure.evidence.question import Question, pose
 from stocktss.structure.evidence.result import StructureProbabilities
@@ -26,14 +27,16 @@ from stocktss.structure.grid.verdict import twin_flags
 TOLERANCE = 0.01
 
 
-class Every(NamedTuple):
+class AllGroupings(NamedTuple):
     """Every grouping into connected stocks."""
 
     links: Neighbours
     max_stocks: int
 
 
-class Effort(NamedTuple):
+class Integration(NamedTuple):
+    """How the Monte Carlo integration is to be done."""
+
     seed: int | None
     tolerance: float
     max_subsets: int
@@ -41,10 +44,10 @@ class Effort(NamedTuple):
 
 
 def find_probabilities(
-    study: Study, scope: list[Hypothesis] | Every, given: PriorsLike | None, effort: Effort
+    study: Study, scope: list[Hypothesis] | AllGroupings, given: PriorsLike | None, effort: Integration
 ) -> StructureProbabilities:
     priors, tolerance = read_priors(given), check_number("tolerance", effort.tolerance, 1e-3, 0.2)
-    question = pose(study, priors, scope.links if isinstance(scope, Every) else None)
+    question = pose(study, priors, scope.links if isinstance(scope, AllGroupings) else None)
     weights = (given or {}).get("hypotheses")
     evidence = Evidence(question.model, resolve_seed(effort.seed), effort.workers)
     if isinstance(scope, list):
@@ -60,7 +63,7 @@ def find_probabilities(
     n_stocks, by_name = _n_stocks(hypotheses, chances, limit), {each.name: each for each in hypotheses}
     ranked = [by_name[name] for name in table.index]
     surveys = checks.survey_table(question, evidence, ranked[0])
-    flags = [*posterior.flags, *([] if limit else _unlisted_flags(question, evidence, ranked))]
+    flags = [*posterior.cautions, *([] if limit else _unlisted_flags(question, evidence, ranked))]
     flags += wording.answer_flags(table, n_stocks, None if limit == len(study.surveys) else limit, tolerance)
     flags += [*wording.survey_flags(study, surveys, priors), *twin_flags(ranked), *study.cautions]
     settings = {"method": "listed", "known_cv": study.known is not None, "seed": evidence.seed}
@@ -96,7 +99,7 @@ def _log_weights(given: object, hypotheses: list[Hypothesis]) -> Array:
     return np.log(weights)
 
 
-def _search(evidence: Evidence, links: Neighbours, most: int, tolerance: float, limit: int) -> Posterior:
+def _search(evidence: Evidence, links: Neighbours, most: int, tolerance: float, limit: int) -> GroupingOdds:
     if len(links) > MOST_SURVEYS:
         raise InputError(
             f"A search of all groupings takes at most {MOST_SURVEYS} surveys; got {len(links)}. "
@@ -110,7 +113,7 @@ def _search(evidence: Evidence, links: Neighbours, most: int, tolerance: float, 
     return found._replace(settings={"method": method, "max_stocks": most, **found.settings})
 
 
-def _table(hypotheses: list[Hypothesis], posterior: Posterior) -> pd.DataFrame:
+def _table(hypotheses: list[Hypothesis], posterior: GroupingOdds) -> pd.DataFrame:
     named = hypotheses[: len(posterior.se)]
     own, *others = posterior.probabilities[: len(named)].T
     columns = {"probability": own, "se": posterior.se, "log_evidence": posterior.log_evidence}
@@ -127,10 +130,11 @@ def _n_stocks(hypotheses: list[Hypothesis], chances: pd.Series, limit: int | Non
     return sums.rename("probability").rename_axis("n_stocks")
 
 
-def _unlisted_flags(question: Question, evidence: Evidence, ranked: list[Hypothesis]) -> list[str]:
+def _unlisted_flags(question: Question, evidence: Evidence, ranked: list[Hypothesis]) -> list[Caution]:
     surveys = question.study.surveys
     if len(surveys) > MOST_SURVEYS or ranked[0].n_stocks + checks.MORE_STOCKS > len(STOCK_LETTERS):
-        return ["with so many surveys or stocks, no search was made for a better grouping than those listed"]
+        text = "with so many surveys or stocks, no search was made for a better grouping than those listed"
+        return [codes.UNSEARCHED(text)]
     listed = list(map(question.grouping, ranked))
     rival, odds = checks.best_unlisted(evidence, read_neighbours(None, surveys), listed)
     stocks = pd.Series(question.hypothesis(rival).labels, surveys)

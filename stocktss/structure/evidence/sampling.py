@@ -22,31 +22,34 @@ from stocktss.structure.data.groupings import (
     members,
     random_grouping,
 )
-from stocktss.structure.evidence.chains import Chain, State, start_at
-from stocktss.structure.evidence.model import Model, Stock, Stocks
-from stocktss.structure.evidence.posterior import NAMED, Evidence, Posterior, weigh_listed
+from stocktss.structure.evidence.chains import ChainState, GroupingChain, start_at
+from stocktss.structure.evidence.codes import IMPRECISE
+from stocktss.structure.evidence.model import EvidenceModel, Partition, SurveyGroup
+from stocktss.structure.evidence.posterior import NAMED, Evidence, GroupingOdds, weigh_listed
 from stocktss.structure.evidence.sharing import log_joints
 
 _CHAINS = 4
 _SWEEPS = 60  # to a task
 _ROUNDS = (6, 12, 24, 48)  # of tasks, after which the chains are checked; the first third are a warm-up
-_LEAPS = 4
+_SPLITS_PER_SWEEP = 4
 _MOST_R_HAT = 1.05
-_SLACK = 4  # times the tolerance, for the largest error among all pairs of surveys and numbers of stocks
+_ERROR_ALLOWANCE = (
+    4  # times the tolerance, for the largest error among all pairs of surveys and numbers of stocks
+)
 
 
-class Draw(NamedTuple):
-    stocks: Stocks
+class SampledGrouping(NamedTuple):
+    stocks: Partition
     log_posterior: float  # were the stocks independent
     log_weights: Array  # for what they share, under each variant of the priors
 
 
-def sample_all(evidence: Evidence, links: Neighbours, most: int, tolerance: float) -> Posterior:
+def sample_all(evidence: Evidence, links: Neighbours, most: int, tolerance: float) -> GroupingOdds:
     model, seed = evidence.model, evidence.seed
     log_counts = count_connected(model, links, most, generator(seed, 3))
     starts = [len(connected_parts(links)), most] * (_CHAINS // 2)
     states = [_random_start(model, links, k, generator(seed, 4, chain)) for chain, k in enumerate(starts)]
-    draws: list[list[Draw]] = [[] for _ in states]
+    draws: list[list[SampledGrouping]] = [[] for _ in states]
     for done in range(1, _ROUNDS[-1] + 1):
         run = functools.partial(_run, model, links, log_counts, seed, done)
         label = f"Sampling groupings, round {done} of at most {_ROUNDS[-1]}"
@@ -60,40 +63,43 @@ def sample_all(evidence: Evidence, links: Neighbours, most: int, tolerance: floa
             traces = [(draw.log_posterior, len(draw.stocks)) for draw in kept]
             r_hat = convergence(np.reshape(traces, (_CHAINS, -1, 2)))[0]
             error = _errors(_features(groupings, len(links), most), weights[:, 0]).max()
-            if r_hat < _MOST_R_HAT and error < _SLACK * tolerance:
+            if converged := r_hat < _MOST_R_HAT and error < _ERROR_ALLOWANCE * tolerance:
                 break
     settings = {"sweeps": done * _SWEEPS, "r_hat": round(r_hat, 3), "largest_error": round(float(error), 3)}
-    flags = []
-    if r_hat >= _MOST_R_HAT or error >= _SLACK * tolerance:
-        flags.append(
-            f"the chains have not converged (R-hat {r_hat:.2f}; errors up to {error:.2f} in a probability): "
-            "use neighbours, a lower max_stocks, or listed hypotheses"
-        )
     posterior = _name_the_commonest(evidence, groupings, weights, log_counts, tolerance)
-    return posterior._replace(settings=settings, flags=tuple(flags))
+    caution = IMPRECISE(
+        f"the chains have not converged (R-hat {r_hat:.2f}; errors up to {error:.2f} in a probability): "
+        "use neighbours, a lower max_stocks, or listed hypotheses"
+    )
+    return posterior._replace(settings=settings, cautions=() if converged else (caution,))
 
 
-def _random_start(model: Model, links: Neighbours, most: int, rng: np.random.Generator) -> State:
+def _random_start(model: EvidenceModel, links: Neighbours, most: int, rng: np.random.Generator) -> ChainState:
     grouping = random_grouping(links, most, rng)
     return start_at(model, [sum(1 << i for i, own in enumerate(grouping) if own == k) for k in set(grouping)])
 
 
 def _run(
-    model: Model, links: Neighbours, log_counts: Array, seed: int, done: int, task: tuple[int, State]
-) -> tuple[State, list[Draw]]:
-    chain, draws = Chain(model, links, log_counts, task[1], generator(seed, 5, task[0], done)), []
+    model: EvidenceModel,
+    links: Neighbours,
+    log_counts: Array,
+    seed: int,
+    done: int,
+    task: tuple[int, ChainState],
+) -> tuple[ChainState, list[SampledGrouping]]:
+    chain, draws = GroupingChain(model, links, log_counts, task[1], generator(seed, 5, task[0], done)), []
     for _ in range(_SWEEPS):
-        state = chain.sweep(_LEAPS)
-        stocks, turn = tuple(map(Stock, sorted(state.stocks))), (model.correlation.nodes.size, 1)
+        state = chain.sweep(_SPLITS_PER_SWEEP)
+        stocks, turn = tuple(map(SurveyGroup, sorted(state.stocks))), (model.correlation.nodes.size, 1)
         nodes = [np.tile([state.stocks[s.surveys], *state.nodes[members(s.surveys)]], turn) for s in stocks]
-        joints = np.array([log_joints(model, stocks, nodes, priors) for priors in model.priors.variants])
-        apart = joints[0, 1, 0]
-        log_weights = np.logaddexp.reduce(joints[:, 0], axis=1) - apart
-        draws.append(Draw(stocks, apart - log_counts[len(stocks)], log_weights))
+        joints = [log_joints(model, stocks, nodes, priors) for priors in model.priors.variants]
+        apart = joints[0].apart[0]
+        log_weights = np.logaddexp.reduce([joint.together for joint in joints], axis=1) - apart
+        draws.append(SampledGrouping(stocks, apart - log_counts[len(stocks)], log_weights))
     return state, draws
 
 
-def _features(groupings: list[Stocks], n: int, most: int) -> Array:
+def _features(groupings: list[Partition], n: int, most: int) -> Array:
     """For each draw: whether each pair of surveys shares a stock, and whether it has each number of stocks."""
     homes = np.zeros((len(groupings), n), int)
     for row, grouping in zip(homes, groupings, strict=True):
@@ -113,9 +119,9 @@ def _errors(features: Array, weights: Array) -> Array:
 
 
 def _name_the_commonest(
-    evidence: Evidence, groupings: list[Stocks], weights: Array, log_counts: Array, tolerance: float
-) -> Posterior:
-    masses: dict[Stocks, Array] = {}
+    evidence: Evidence, groupings: list[Partition], weights: Array, log_counts: Array, tolerance: float
+) -> GroupingOdds:
+    masses: dict[Partition, Array] = {}
     for grouping, weight in zip(groupings, weights, strict=True):
         masses[grouping] = masses.get(grouping, 0) + weight
     named = sorted(masses, key=lambda grouping: -masses[grouping][0])[:NAMED]
@@ -130,7 +136,7 @@ def _name_the_commonest(
     )
 
 
-def count_connected(model: Model, links: Neighbours, most: int, rng: np.random.Generator) -> Array:
+def count_connected(model: EvidenceModel, links: Neighbours, most: int, rng: np.random.Generator) -> Array:
     """The log of the number of groupings into 0, 1, ..., ``most`` connected stocks, but for a constant.
 
     Unless all are neighbours, a chain with no data finds the counts at which it stays equally long at each
@@ -140,11 +146,11 @@ def count_connected(model: Model, links: Neighbours, most: int, rng: np.random.G
         return log_counts_of_groupings(len(links), most)
     nothing = np.tile([[0.0], [np.nan]], len(links))
     blind = replace(model, y=nothing, known=model.known[:2], gear=model.gear[:2], shared=model.shared[:1])
-    chain = Chain(blind, links, np.zeros(most + 1), start_at(blind, connected_parts(links)), rng)
+    chain = GroupingChain(blind, links, np.zeros(most + 1), start_at(blind, connected_parts(links)), rng)
     steps, late = 2000 * most, np.zeros(most + 1)
     for step in range(steps):
         if step % 8:
-            chain.leap()
+            chain.split_or_merge()
         else:
             chain.sweep(0)
         chain.log_counts[len(chain.stocks)] += min(1.0, 10 * most / (step + 1))
@@ -153,14 +159,16 @@ def count_connected(model: Model, links: Neighbours, most: int, rng: np.random.G
 
 
 def likely_groupings(
-    evidence: Evidence, links: Neighbours, start: Stocks, most: int, count: int
-) -> list[Stocks]:
+    evidence: Evidence, links: Neighbours, start: Partition, most: int, count: int
+) -> list[Partition]:
     """The commonest groupings of a short chain from ``start``."""
     model, stocks = evidence.model, [stock.surveys for stock in start]
     state = start_at(model, stocks)
     for stock in start:
         state.stocks[stock.surveys], *nodes = evidence.stocks[stock].nodes[0].tolist()
         state.nodes[members(stock.surveys)] = nodes
-    chain = Chain(model, links, log_counts_of_groupings(len(links), most), state, generator(evidence.seed, 6))
-    visits = Counter(tuple(map(Stock, sorted(chain.sweep(3).stocks))) for _ in range(30))
+    chain = GroupingChain(
+        model, links, log_counts_of_groupings(len(links), most), state, generator(evidence.seed, 6)
+    )
+    visits = Counter(tuple(map(SurveyGroup, sorted(chain.sweep(3).stocks))) for _ in range(30))
     return [grouping for grouping, _ in visits.most_common(count)]

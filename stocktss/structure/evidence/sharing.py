@@ -13,7 +13,7 @@ import numpy as np
 
 from stocktss.arrays import Array
 from stocktss.structure.evidence.integrals import Nodes, integrate_steps, logliks_with
-from stocktss.structure.evidence.model import Model, Stock
+from stocktss.structure.evidence.model import EvidenceModel, SurveyGroup
 from stocktss.structure.evidence.priors import Priors
 from stocktss.structure.evidence.stocks import corrected_sum, relative_variance
 
@@ -26,7 +26,14 @@ class Sharing(NamedTuple):
     draws: int
 
 
-def sharing(model: Model, task: tuple[Sequence[Stock], Sequence[Nodes]]) -> Sharing:
+class LogJoints(NamedTuple):
+    """Prior × likelihood at each draw of the nodes."""
+
+    together: Array  # with what the stocks share, and the weight of the draw's correlation
+    apart: Array
+
+
+def sharing(model: EvidenceModel, task: tuple[Sequence[SurveyGroup], Sequence[Nodes]]) -> Sharing:
     """``task`` is the stocks, and as many draws of each one's nodes. They take the correlation's nodes in turn."""
     (stocks, nodes), (own, *others) = task, model.priors.variants
     draws, log_weights = len(nodes[0]), model.correlation.log_weights
@@ -39,23 +46,26 @@ def sharing(model: Model, task: tuple[Sequence[Stock], Sequence[Nodes]]) -> Shar
     for priors in others:
         moved = sum(model.log_prior(each, priors) - model.log_prior(each, own) for each in nodes)
         rough = np.array([together, apart]) - apart + moved
-        sums = corrected_sum(rough, log_joints(model, stocks, batches[0], priors) - apart[:_BATCH])
-        found.append(sums[0] - sums[1] + math.log(log_weights.size))
+        exact = np.array(log_joints(model, stocks, batches[0], priors)) - apart[:_BATCH]
+        found.append(np.subtract(*corrected_sum(rough, exact)) + math.log(log_weights.size))
     # Resampled nodes repeat, which about doubles the variance that their spread shows.
     return Sharing(np.array(found), 2 * relative_variance(np.exp(turns - found[0])), draws)
 
 
-def log_joints(model: Model, stocks: Sequence[Stock], nodes: Sequence[Nodes], priors: Priors) -> Array:
-    """Prior × likelihood at each draw: of the stocks together, with the correlation's weight, and apart."""
+def log_joints(
+    model: EvidenceModel, stocks: Sequence[SurveyGroup], nodes: Sequence[Nodes], priors: Priors
+) -> LogJoints:
     pairs, cells = list(zip(stocks, nodes, strict=True)), model.shared_prior.size
     shared = np.sum([given_shared(model, stock, own, priors, cells) for stock, own in pairs], axis=0)
     together = logliks_with(shared, model.shared_prior)
     together += np.resize(model.correlation.log_weights, len(shared))
     together += sum(model.log_prior(own, priors) for own in nodes)
-    return np.array([together, sum(model.log_joint(stock, own, priors) for stock, own in pairs)])
+    return LogJoints(together, np.sum([model.log_joint(stock, own, priors) for stock, own in pairs], axis=0))
 
 
-def given_shared(model: Model, stock: Stock, nodes: Nodes, priors: Priors, cells: int | None = None) -> Array:
+def given_shared(
+    model: EvidenceModel, stock: SurveyGroup, nodes: Nodes, priors: Priors, cells: int | None = None
+) -> Array:
     """The first ``cells`` of a stock's term in (1, z, d) at each draw, with d integrated out."""
     process, count, nodes = model.shared_process(stock, priors), model.correlation.nodes.size, nodes.copy()
     nodes[:, 0] = nodes[:, 0] * count + np.arange(len(nodes)) % count

@@ -15,11 +15,11 @@ from stocktss.arrays import Array
 from stocktss.parallel import generator
 from stocktss.structure.data.groupings import members
 from stocktss.structure.evidence.integrals import Nodes, logliks
-from stocktss.structure.evidence.model import Model, Stock
+from stocktss.structure.evidence.model import EvidenceModel, SurveyGroup
 
 FEWEST_DRAWS = 128
-_NEGLIGIBLE = 12.0  # log units below the best node, beyond which later sweeps do not look again
-_DEFENCE = 0.2  # the share of draws in which some member takes a node from a broad law
+_NEGLIGIBLE_LOG_SHARE = 12.0  # later sweeps skip the nodes that the first finds this far below the best
+_DEFENSIVE_SHARE = 0.2  # the share of draws in which some member takes a node from a broad law
 
 
 class StockEvidence(NamedTuple):
@@ -29,7 +29,7 @@ class StockEvidence(NamedTuple):
     nodes: NDArray[np.int32]  # resampled from the posterior, in random order
 
 
-def stock_evidence(model: Model, seed: int, task: tuple[Stock, int]) -> StockEvidence:
+def stock_evidence(model: EvidenceModel, seed: int, task: tuple[SurveyGroup, int]) -> StockEvidence:
     """``task`` is a stock and a number of draws."""
     stock, draws = task
     rng, count = generator(seed, 0, stock.surveys, draws), len(model.errors.nodes)
@@ -72,7 +72,9 @@ def resample(weights: Array, count: int, rng: np.random.Generator) -> Nodes:
     return rng.permutation(np.searchsorted(sums, (np.arange(count) + rng.random()) * (sums[-1] / count)))
 
 
-def _proposals(model: Model, stock: Stock, sweeps: int, rng: np.random.Generator) -> list[Array]:
+def _proposals(
+    model: EvidenceModel, stock: SurveyGroup, sweeps: int, rng: np.random.Generator
+) -> list[Array]:
     tables = [model.process(stock, model.priors), *map(model.terms_of, members(stock.surveys))]
     priors = [model.process_sd.log_weights] + [model.errors.log_weights] * (len(tables) - 1)
     chosen = [table[prior.argmax()] for table, prior in zip(tables, priors, strict=True)]
@@ -89,9 +91,10 @@ def _proposals(model: Model, stock: Stock, sweeps: int, rng: np.random.Generator
             chosen[k] = tables[k][alive[k][np.argmax(log_shares + rng.gumbel(size=log_shares.size))]]
             total = others + chosen[k]
             if sweep == 0:
-                alive[k] = alive[k][log_shares > log_shares.max() - _NEGLIGIBLE]
+                alive[k] = alive[k][log_shares > log_shares.max() - _NEGLIGIBLE_LOG_SHARE]
     return [
-        _defended(shares, prior, _DEFENCE / len(sums)) for shares, prior in zip(sums, priors, strict=True)
+        _defended(shares, prior, _DEFENSIVE_SHARE / len(sums))
+        for shares, prior in zip(sums, priors, strict=True)
     ]
 
 

@@ -6,16 +6,21 @@ import numpy as np
 import pandas as pd
 
 from stocktss import terms
+from stocktss.results.cautions import Caution
+from stocktss.results.codes import AUTOCORRELATED
 from stocktss.structure.data.study import Study
+from stocktss.structure.evidence import codes
 from stocktss.structure.evidence.priors import WIDTHS, Priors
 from stocktss.structure.evidence.question import FEWEST_SHARED_YEARS, shared_years
 from stocktss.structure.grid.fit import TIE
 from stocktss.text import counted, listed, percent, readable
 
 STRONG, FAIR = 0.95, 0.75  # probabilities at which the surveys strongly favour an answer, and favour it
-_LIKELY = 10.0  # the odds at which another account of one survey is worth a caution
-_FAR_MORE = 100.0  # the same for an unlisted grouping, which is the best of many
-_Z = 2.8  # standard errors beyond which an autocorrelation is flagged; there are as many tests as surveys
+_SURVEY_ODDS = 10.0  # the odds at which another account of one survey is worth a caution
+_UNLISTED_ODDS = 100.0  # the same for an unlisted grouping, which is the best of many
+_CRITICAL_Z = (
+    2.8  # standard errors beyond which an autocorrelation is flagged; there are as many tests as surveys
+)
 
 
 def answer(table: pd.DataFrame, n_stocks: pd.Series, searched: bool) -> str:
@@ -56,24 +61,30 @@ def _how_many(n_stocks: pd.Series) -> str:
 
 def answer_flags(
     table: pd.DataFrame, n_stocks: pd.Series, limit: int | None, tolerance: float
-) -> Iterator[str]:
+) -> Iterator[Caution]:
     """``limit`` is the most stocks of a search, if there could be more."""
     leader = table.iloc[0]
     for width in WIDTHS:
         if leader["probability"] >= FAIR and leader[width] < 0.5:
-            yield f"the answer hangs on the priors: with {width} ones, {leader.name} has {percent(leader[width])}"
+            yield codes.HANGS_ON_PRIORS(
+                f"the answer hangs on the priors: with {width} ones, {leader.name} has {percent(leader[width])}"
+            )
     if limit is not None and limit > 1 and n_stocks[limit] >= max(n_stocks.max(), 0.4):
-        yield f"the most stocks allowed, {limit}, is also the most probable number: raise max_stocks (--max-stocks)"
+        yield codes.AT_MAX_STOCKS(
+            f"the most stocks allowed, {limit}, is also the most probable number: raise max_stocks (--max-stocks)"
+        )
     if table["se"].max() > 3 * tolerance:
-        yield f"the probabilities have Monte Carlo errors of up to {table['se'].max():.3f}"
+        yield codes.IMPRECISE(f"the probabilities have Monte Carlo errors of up to {table['se'].max():.3f}")
 
 
-def survey_flags(study: Study, surveys: pd.DataFrame, priors: Priors) -> Iterator[str]:
+def survey_flags(study: Study, surveys: pd.DataFrame, priors: Priors) -> Iterator[Caution]:
     if len(lone := study.surveys[shared_years(study) < FEWEST_SHARED_YEARS]):
-        yield f"these surveys hardly overlap any other, so the hypotheses alone place them: {listed(lone)}"
+        yield codes.LITTLE_OVERLAP(
+            f"these surveys hardly overlap any other, so the hypotheses alone place them: {listed(lone)}"
+        )
     median, spread = priors.survey_sd
     if len(odd := surveys.index[np.abs(np.log(surveys["sd"] / median)) > 3 * spread]):
-        yield (
+        yield codes.FAR_FROM_PRIOR(
             f"the errors of {listed(odd)} are far from the prior's SD of {median:g}, which is meant for "
             "log indices: check the transform, or change the prior survey_sd"
         )
@@ -82,19 +93,19 @@ def survey_flags(study: Study, surveys: pd.DataFrame, priors: Priors) -> Iterato
     for name, row in surveys.iterrows():
         if not np.isnan(row["outlier"]):
             side = "above" if row["outlier"] > 0 else "below"
-            yield (
+            yield codes.OUTLIER(
                 f"{name} lies {_fold(row['outlier'])} {side} its stock in {row['outlier_year']}: check that value, "
                 "since one such can decide the answer"
             )
-        elif row["odds_of_step"] > max(_LIKELY, row["odds_apart"]):
+        elif row["odds_of_step"] > max(_SURVEY_ODDS, row["odds_apart"]):
             way = "up" if row["step"] > 0 else "down"
-            yield (
+            yield codes.STEP(
                 f"{name} steps {way} {_fold(row['step'])} in {row['step_year']}, against the rest of its stock: "
                 "if its gear changed, say so with gear_changes (--gear-change)"
             )
         elif _strays(row, priors):
             link = "" if np.isnan(row["correlation"]) else f" (correlation {row['correlation']:.2f})"
-            yield (
+            yield codes.STRAYS(
                 f"{name} does not follow the rest of its stock{link}: it may see another stock, "
                 "or its catchability drifts"
             )
@@ -105,25 +116,25 @@ def _fold(log_ratio: float) -> str:
 
 
 def _strays(survey: pd.Series, priors: Priors) -> bool:
-    apart = survey["odds_apart"] > _LIKELY and survey["correlation"] < 0.3
+    apart = survey["odds_apart"] > _SURVEY_ODDS and survey["correlation"] < 0.3
     drifts = survey["p_drifting"] > STRONG and priors.drifting < 0.5
     return apart or (drifts and not np.isnan(survey["odds_apart"]))
 
 
-def _persistence(lag_one: pd.Series, counts: pd.Series) -> Iterator[str]:
+def _persistence(lag_one: pd.Series, counts: pd.Series) -> Iterator[Caution]:
     scores = ((lag_one + 1 / counts) * np.sqrt(counts)).dropna()
-    pooled = scores.sum() > _Z * np.sqrt(len(scores))
-    if len(names := scores.index[scores > (1 if pooled else _Z)]):
-        yield (
+    pooled = scores.sum() > _CRITICAL_Z * np.sqrt(len(scores))
+    if len(names := scores.index[scores > (1 if pooled else _CRITICAL_Z)]):
+        yield AUTOCORRELATED(
             f"the residuals of {listed(names)} are autocorrelated (up to {lag_one[names].max():.2f}). The "
             "probabilities allow for that; AICc with independent errors does not, and finds too many stocks"
         )
 
 
-def unlisted_flags(stocks: pd.Series, odds: float, leader: str) -> Iterator[str]:
-    if odds > _FAR_MORE:
+def unlisted_flags(stocks: pd.Series, odds: float, leader: str) -> Iterator[Caution]:
+    if odds > _UNLISTED_ODDS:
         times = "over a million" if odds > 1e6 else f"about {readable(float(f'{odds:.1g}'))}"
-        yield (
+        yield codes.UNLISTED(
             f"a grouping that is not listed is {times} times as probable as {leader}, so the truth may not be "
             f"among the hypotheses: {listed(stocks_in_words(stocks), 9, last=' and ')}. Search all groupings (--search)"
         )

@@ -13,44 +13,47 @@ from tests.structure.evidence.studies import hypotheses, simulate
 ONE = hypotheses("AAAA")
 
 
-def flags(indices, listed=ONE, **options):
-    return " | ".join(st.structure_probabilities(indices, listed, n_jobs=1, **options).flags)
+def cautions(indices, listed=ONE, **options):
+    """By code."""
+    return {x.code: x for x in st.structure_probabilities(indices, listed, n_jobs=1, **options).cautions}
 
 
-def test_a_sound_study_has_no_flags():
-    assert flags(simulate([0] * 4)) == ""
+def test_a_sound_study_has_no_cautions():
+    assert cautions(simulate([0] * 4)) == {}
 
 
 @pytest.mark.parametrize(("factor", "way"), [(3, "up"), (1e-3, "down")])
 def test_a_step_is_found_and_a_declared_change_of_gear_removes_it(factor, way):
     indices = simulate([0] * 4, error=0.1)
     indices.loc[2011:, "s2"] *= factor
-    fold = re.search(f"s2 steps {way} about (.*)-fold in 2011", flags(indices))[1]
+    fold = re.search(f"s2 .*{way} .*?([0-9.,]+)-fold in 2011", cautions(indices)["survey_step"])[1]
     assert float(fold.replace(",", "")) == pytest.approx(max(factor, 1 / factor), rel=0.15)
-    assert flags(indices, gear_changes={"s2": 2011}) == ""
+    assert cautions(indices, gear_changes={"s2": 2011}) == {}
 
 
 def test_a_survey_that_runs_against_its_stock_is_named_with_the_grouping_that_fits():
     indices = simulate([0] * 4)
     indices["s3"] = 1 / indices["s3"]
-    found = flags(indices)
-    assert "s3 does not follow the rest of its stock (correlation -0." in found
-    assert "A (s0, s1, s2) and B (s3)" in found
+    found = cautions(indices)
+    assert re.match(r"s3 .*correlation -0\.", found["survey_strays"])
+    assert "A (s0, s1, s2) and B (s3)" in found["unlisted_grouping"]
 
 
 def test_a_slipped_unit_in_one_value_is_named():
     indices = simulate([0] * 4)
     indices.loc[2007, "s1"] *= 1000
-    assert re.search("s1 lies about [0-9,]+-fold above its stock in 2007:", flags(indices))
+    assert re.match("s1 .*[0-9,]{3,}-fold above .*2007", cautions(indices)["survey_outlier"])
 
 
 def test_more_stocks_than_letters_are_weighed():
     listed = hypotheses("A" * 27).assign(each=range(27))
-    assert "no search was made" in flags(simulate(list(range(27)), 5, process=0.8), listed, tolerance=0.2)
+    assert "unsearched_groupings" in cautions(
+        simulate(list(range(27)), 5, process=0.8), listed, tolerance=0.2
+    )
 
 
 def test_autocorrelated_residuals_are_flagged():
-    assert "are autocorrelated" in flags(simulate([0] * 4, 30, rho=0.7, error=0.3))
+    assert "autocorrelated" in cautions(simulate([0] * 4, 30, rho=0.7, error=0.3))
 
 
 def test_growth_is_that_of_the_stock():

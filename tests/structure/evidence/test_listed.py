@@ -174,4 +174,4 @@ def test_surveys_that_hardly_overlap_are_refused_or_flagged():
     indices.iloc[9:, 0] = indices.iloc[:8, 1:] = np.nan
     with pytest.raises(st.InputError, match="no two share more than 1"):
         probabilities(indices[["s0", "s1"]], hypotheses("AA", "AB"))
-    assert any(flag.endswith("alone place them: s0") for flag in probabilities(indices, THREE).flags)
+    assert {x.code: x for x in probabilities(indices, THREE).cautions}["little_overlap"].endswith(": s0")

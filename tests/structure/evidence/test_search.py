@@ -11,7 +11,7 @@ from stocktss.structure.data.groupings import read_neighbours
 from stocktss.structure.data.inputs import read_study
 from stocktss.structure.data.subsets import find_subsets
 from stocktss.structure.evidence import posterior
-from stocktss.structure.evidence.model import Model
+from stocktss.structure.evidence.model import EvidenceModel
 from stocktss.structure.evidence.priors import Priors
 from stocktss.structure.evidence.question import pose
 from stocktss.structure.evidence.sampling import count_connected
@@ -57,7 +57,9 @@ def test_sampling_matches_the_sum_over_subsets(neighbours):
 def test_connected_groupings_of_a_ring_are_counted():
     surveys = pd.Index([f"s{i}" for i in range(12)])
     links = read_neighbours(list(zip(surveys, np.roll(surveys, 1), strict=True)), surveys)
-    model = Model(np.zeros((3, 12)), np.zeros((3, 12)), np.zeros((3, 12), int), np.zeros((2, 0)), Priors())
+    model = EvidenceModel(
+        np.zeros((3, 12)), np.zeros((3, 12)), np.zeros((3, 12), int), np.zeros((2, 0)), Priors()
+    )
     found = count_connected(model, links, 4, np.random.default_rng(0))
     assert_allclose(found[2:] - found[1], np.log([66, 220, 495]), atol=0.25)  # the ways to cut it k times
 
@@ -75,7 +77,7 @@ def test_a_search_ranking_has_the_probabilities_of_the_same_groupings():
     assert_allclose(found.table, st.structure_probabilities(indices, **search).table)
     assert len(found.table) == 5
     assert found.answer.startswith("The most probable number of stocks is 2")
-    assert any("raise max_stocks" in flag for flag in found.flags)
+    assert "at_max_stocks" in [caution.code for caution in found.cautions]
 
 
 def test_a_long_coast_is_summed_exactly_in_whatever_order_its_surveys_come():

@@ -1,0 +1,16 @@
+"""Probabilities of stock structure."""
+
+from stocktss.results.cautions import Code
+
+HANGS_ON_PRIORS = Code("hangs_on_priors", "Wider or narrower priors overturn the answer.")
+AT_MAX_STOCKS = Code(
+    "at_max_stocks", "The most stocks that a search allows is also the most probable number."
+)
+IMPRECISE = Code("imprecise_probabilities", "The integration did not reach its tolerance.")
+UNLISTED = Code("unlisted_grouping", "A grouping that is not among the hypotheses is far more probable.")
+UNSEARCHED = Code("unsearched_groupings", "The study is too large to look for a better, unlisted grouping.")
+LITTLE_OVERLAP = Code("little_overlap", "A survey hardly overlaps any other, so the data cannot place it.")
+FAR_FROM_PRIOR = Code("far_from_prior", "A survey's errors are far from what the priors expect.")
+OUTLIER = Code("survey_outlier", "One value of a survey lies far from its stock, as a slipped unit would.")
+STEP = Code("survey_step", "A survey steps up or down against its stock, as at a change of gear.")
+STRAYS = Code("survey_strays", "A survey does not follow the rest of its stock.")
