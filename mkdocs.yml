@@ -22,6 +22,7 @@ nav:  # the hook below adds the API reference
       - input-formats.md
       - figures-and-reports.md
       - api.md
+      - cautions.md
       - clusters.md
   - About:
       - accuracy.md
