@@ -2,6 +2,7 @@
 
 Lowest first; each part imports only from those above it in this list:
 
+    codes               the kinds of caution
     data                the checked pairs of SSB and recruits, and their covariates
     curves              curves with known parameters, the laws of their errors, and samples of both
     likelihood          a model as the user states it, its likelihood, and the search for the maximum

@@ -10,6 +10,7 @@ import pandas as pd
 
 from stocktss.errors import InputError, check_choice, check_count
 from stocktss.parallel import Workers, parallel_map
+from stocktss.recruitment.codes import CHOSEN_FROM_DATA, DOUBTFUL_DRIFT, INFLUENTIAL_YEAR, NO_SCATTER
 from stocktss.recruitment.curves.curve import CurveFunction
 from stocktss.recruitment.curves.formulas import CURVES
 from stocktss.recruitment.curves.properties import PARAMETERS
@@ -31,13 +32,14 @@ from stocktss.recruitment.static.candidates import (
     check_orders,
     left_out_flag,
 )
-from stocktss.recruitment.static.flags import NO_SCATTER, warn_of
+from stocktss.recruitment.static.flags import own_flags, warn_of
 from stocktss.recruitment.static.result import solve_model
 from stocktss.recruitment.time_varying.drift_test import VariationTest
 from stocktss.recruitment.time_varying.fit import VARIANCES, solve_walk
 from stocktss.recruitment.time_varying.model import WALK_CURVES, Vary, WalkModel, new_walk_model
 from stocktss.recruitment.time_varying.result import TimeVaryingFit
 from stocktss.recruitment.validation.leave_future_out import leave_future_out
+from stocktss.results.cautions import Caution, Cautions
 from stocktss.stats import criteria
 
 _OUTLYING = 0.01
@@ -101,7 +103,7 @@ def compare_recruitment(
     fits = parallel_map(functools.partial(_solve, data_flags), models, label="Curves", **workers)
     model_of = dict(zip(fits, models, strict=True))
     fits.sort(key=lambda fit: (round(fit.aicc, 6), fit.n_params))
-    table, validation, test = _table(fits, data_flags, pairs.shape[1] > 2), None, None
+    table, validation, test = _table(fits, pairs.shape[1] > 2), None, None
     if cross_validate:
         ranked = [model_of[fit] for fit in fits]
         validation = leave_future_out(ranked, table.filter(LABELS), tables, cross_validate, workers)
@@ -112,19 +114,19 @@ def compare_recruitment(
         elif variances == "reml":
             walk = solve_walk(walk._solver.model, data_flags, diffuse=True)
     best = walk if walk and isinstance(fits[0], TimeVaryingFit) else fits[0]
-    own = [f"Best model: {flag}" for flag in best.flags if flag not in data_flags]
+    own = [flag.about("Best model") for flag in own_flags(best.flags)]
     own += _outlier_flags(next(fit for fit in fits if not isinstance(fit, TimeVaryingFit)))
     if walk and test and test.finds_drift:
         own += _doubts_of_drift(walk, test, fits)
     flags = (*own, *left_out_flag(left_out + too_long, len(pairs)), *data_flags)
-    warn_of("The ranking", flags, data_flags)
+    warn_of("The ranking", flags)
     return RecruitmentRanking(table, tuple(fits), flags, walk, test, validation)
 
 
-def _outlier_flags(fit: Fit) -> list[str]:
+def _outlier_flags(fit: Fit) -> list[Caution]:
     """A caution on the year furthest from the curve, if chance gives such a year in under 1% of series."""
     scores = fit.residuals()["standardised"].dropna()
-    if scores.empty or NO_SCATTER in fit.flags:
+    if scores.empty or NO_SCATTER.among(fit.flags):
         return []
     place = int(scores.abs().argmax())
     year, score = scores.index[place], scores.iloc[place]
@@ -132,23 +134,26 @@ def _outlier_flags(fit: Fit) -> list[str]:
         return []
     side = "above" if score > 0 else "below"
     partial = ", as an incomplete year class would" if side == "below" and year == scores.index[-1] else ""
-    return [
+    flag = INFLUENTIAL_YEAR(
         f"The recruits spawned in {year} lie {abs(score):.1f} SDs {side} the best constant curve{partial}. "
         f"One such year can decide the ranking or pass for drift: check it, and compare with --exclude {year}."
-    ]
+    )
+    return [flag]
 
 
-def _doubts_of_drift(walk: TimeVaryingFit, test: VariationTest, fits: list[Fit]) -> list[str]:
+def _doubts_of_drift(walk: TimeVaryingFit, test: VariationTest, fits: list[Fit]) -> list[Caution]:
     doubts, tried = [], sum(isinstance(fit, TimeVaryingFit) for fit in fits)
     if test.p_value * tried > 0.05:
-        doubts.append(f"The test is of the best of {tried} walks, so its p-value is somewhat too small.")
+        text = f"The test is of the best of {tried} walks, so its p-value is somewhat too small."
+        doubts.append(CHOSEN_FROM_DATA(text))
     plain = next((fit for fit in fits if fit.process == "independent"), walk)
     if plain.aicc < min(walk.aicc, walk.static.aicc - CLEAR):
-        doubts.append(f"A constant {plain.name} fits better: what passes for drift may be a poor curve.")
+        text = f"A constant {plain.name} fits better: what passes for drift may be a poor curve."
+        doubts.append(DOUBTFUL_DRIFT(text))
     return doubts
 
 
-def _solve(data_flags: tuple[str, ...], model: CurveModel | WalkModel) -> Fit:
+def _solve(data_flags: Cautions, model: CurveModel | WalkModel) -> Fit:
     return solve_model(model, data_flags) if isinstance(model, CurveModel) else solve_walk(model, data_flags)
 
 
@@ -172,14 +177,14 @@ def _walk_models(
     return list(models.values()), too_long
 
 
-def _table(fits: list[Fit], data_flags: tuple[str, ...], has_covariates: bool) -> pd.DataFrame:
+def _table(fits: list[Fit], has_covariates: bool) -> pd.DataFrame:
     members = ["errors", "process", "n_params", "loglik", "aicc", "aic", "bic", "rmse", "r2", "converged"]
     table = pd.DataFrame([{"curve": fit.name} | {m: getattr(fit, m) for m in members} for fit in fits])
     table.insert(6, "delta_aicc", criteria.deltas(table["aicc"]))
     table.insert(7, "weight", criteria.weights(table["aicc"]))
     if has_covariates:
         table.insert(3, "covariates", ["+".join(fit.data.columns[2:]) or "none" for fit in fits])
-    table["flags"] = ["; ".join(flag for flag in fit.flags if flag not in data_flags) for fit in fits]
+    table["flags"] = ["; ".join(own_flags(fit.flags)) for fit in fits]
     if fits[0].data.attrs:
         table["excluded"] = list_years(fits[0].excluded.index)
     params = pd.DataFrame([fit.params.to_dict() for fit in fits])

@@ -14,6 +14,7 @@ from stocktss.recruitment.time_varying.drift_test import VariationTest
 from stocktss.recruitment.time_varying.result import TimeVaryingFit
 from stocktss.recruitment.validation.leave_future_out import RecruitmentCrossValidation
 from stocktss.results import Result, Summary, caution_lines, wrap
+from stocktss.results.cautions import Cautions
 from stocktss.text import counted, precise
 
 Fit = RecruitmentFit | TimeVaryingFit
@@ -32,7 +33,7 @@ class RecruitmentRanking(Result):
 
     table: pd.DataFrame
     fits: tuple[Fit, ...]
-    flags: tuple[str, ...]
+    flags: Cautions
     walk: TimeVaryingFit | None
     drift_test: VariationTest | None
     cross_validation: RecruitmentCrossValidation | None

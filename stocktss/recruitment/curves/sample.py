@@ -21,6 +21,7 @@ from stocktss.recruitment.curves.truncation import deviate_bounds, mean_keeping_
 from stocktss.recruitment.data.pairs import check_pairs, require_pairs
 from stocktss.recruitment.data.prediction import as_ssb, band_table, ssb_grid
 from stocktss.results import Result, Summary, caution_lines
+from stocktss.results.cautions import Caution, Cautions
 from stocktss.stats.intervals import tail_of
 from stocktss.text import counted
 
@@ -61,10 +62,11 @@ class Ensemble(Result):
     table: pd.DataFrame
     _: KW_ONLY
     data: pd.DataFrame | None = None
-    flags: tuple[str, ...] = ()
+    flags: Cautions = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "table", check_table(self.table))
+        object.__setattr__(self, "flags", tuple(x if type(x) is Caution else Caution(x) for x in self.flags))
         if self.data is not None:
             object.__setattr__(self, "data", check_pairs(self.data))
 

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from stocktss.errors import InputError, InputWarning, warn
+from stocktss.recruitment.codes import ASSUMED_RECRUITS
+from stocktss.results.cautions import Cautions
 from stocktss.text import listed
 
 # Years and ranges: 1982, range(1967, 1991), "1982, 1967-1990" or [1982, (1967, 1990)].
@@ -89,13 +91,13 @@ def require_pairs(pairs: pd.DataFrame, n_params: int, model: str) -> None:
         )
 
 
-def assumed_recruits(pairs: pd.DataFrame) -> tuple[str, ...]:
+def assumed_recruits(pairs: pd.DataFrame) -> Cautions:
     """A flag, with a warning, if the last recruitments are identical."""
     recruits = pairs.to_numpy()[:, 1]
     if len(recruits) < 2 or recruits[-1] != recruits[-2]:
         return ()
     run = int(np.cumprod(recruits[::-1] == recruits[-1]).sum())
-    flag = (
+    flag = ASSUMED_RECRUITS(
         f"Recruits are identical in the last {run} years ({list_years(pairs.index[-run:])}), as values "
         "assumed in an assessment often are; if so, exclude those years."
     )

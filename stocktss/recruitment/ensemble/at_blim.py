@@ -15,8 +15,10 @@ from numpy.typing import NDArray
 
 from stocktss.errors import held_warnings, warn
 from stocktss.parallel import generator
+from stocktss.recruitment.codes import UNKNOWN_CEILING
 from stocktss.recruitment.data.pairs import TooFewPairs
 from stocktss.recruitment.ensemble.fit import FittedEnsemble, recruitment_ensemble
+from stocktss.results.cautions import Cautions
 
 AT_BLIM, BLEND = "hockey_stick_at_blim", "blend"
 _MOST_GAIN = 2.0  # of a curve's highest recruitment anywhere, over its highest within the observed SSB
@@ -88,8 +90,8 @@ def _overreaching(curves: FittedEnsemble) -> NDArray[np.bool_]:
     return curves.recruits(np.geomspace(low / _REACH, high * _REACH, 200)).max(axis=1) > _MOST_GAIN * seen
 
 
-def _overreach_flags(share: float) -> tuple[str, ...]:
-    flag = (
+def _overreach_flags(share: float) -> Cautions:
+    flag = UNKNOWN_CEILING(
         f"The data do not fix the ceiling to recruitment: {share:.0%} of the free curves more than double outside "
         "the observed SSB. Hockey sticks at Blim replace them, so the points rest the more on Blim."
     )

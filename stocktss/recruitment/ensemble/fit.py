@@ -1,6 +1,6 @@
 """The fit of an ensemble, which carries the doubt about a curve's form and parameters into advice."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +12,7 @@ from stocktss.aliases import also_called
 from stocktss.arrays import Array
 from stocktss.errors import InputError, check_choice, check_count, check_number
 from stocktss.parallel import Workers, resolve_seed
+from stocktss.recruitment.codes import CURVE_AT_LIMIT, CURVE_PRIORS, POOR_MIXING, TOO_CERTAIN
 from stocktss.recruitment.curves.sample import Ensemble
 from stocktss.recruitment.data.covariates import prepare_pairs
 from stocktss.recruitment.data.pairs import (
@@ -32,6 +33,7 @@ from stocktss.recruitment.static.candidates import FixedByCurve, candidate_model
 from stocktss.recruitment.static.flags import warn_of
 from stocktss.recruitment.static.result import RecruitmentFit, solve_model
 from stocktss.results import Summary, caution_lines, wrap
+from stocktss.results.cautions import Caution
 from stocktss.stats import criteria
 from stocktss.text import table_text
 
@@ -153,7 +155,7 @@ def recruitment_ensemble(
     ensemble = FittedEnsemble(
         **parts, data=pairs, method=method, weighting=weighting, seed=seed, fits=by_label
     )
-    warn_of("The ensemble", ensemble.flags, data_flags)
+    warn_of("The ensemble", ensemble.flags)
     return ensemble.truncated() if truncate else ensemble
 
 
@@ -161,7 +163,7 @@ def _by_bootstrap(
     fits: list[RecruitmentFit], n: int, smooth: bool, seed: int, workers: Workers
 ) -> dict[str, Any]:
     chosen, rows, limited = bootstrap_rows(fits, n, smooth, seed, workers)
-    flag = (
+    flag = CURVE_AT_LIMIT(
         f"b is at a limit in {limited.mean():.0%} of the bootstrapped recruitment curves, which then have either no "
         "fall in recruitment at low SSB or no ceiling."
     )
@@ -210,23 +212,20 @@ def _model_table(fits: list[RecruitmentFit], shares: Array) -> pd.DataFrame:
     return pd.DataFrame(rows, index, ["curve", "errors", "process", "probability", "loglik", "aicc"])
 
 
-def _normal_flags(fits: list[RecruitmentFit], shares: Array) -> tuple[str, ...]:
-    return tuple(
-        f"Draws of {label(fit._model)} hold {' and '.join(fit.at_limit)} at a limit, and so vary too little."
-        for fit, share in zip(fits, shares, strict=True)
-        if fit.at_limit and share >= 0.01
-    )
+def _normal_flags(fits: list[RecruitmentFit], shares: Array) -> Iterator[Caution]:
+    for fit, share in zip(fits, shares, strict=True):
+        if share >= 0.01 and (held := " and ".join(fit.at_limit)):
+            yield TOO_CERTAIN(f"Draws of {label(fit._model)} hold {held} at a limit, and so vary too little.")
 
 
-def _mcmc_flags(table: pd.DataFrame, sensitivity: pd.DataFrame) -> tuple[str, ...]:
-    poor = table[(table["r_hat"] > 1.02) | (table["ess"] < 200)]
-    flags = [
-        f"The chains of {name} mix poorly (R-hat {row.r_hat:.2f}, effective size {row.ess:.0f}): raise draws."
-        for name, row in poor.iterrows()
-    ]
+def _mcmc_flags(table: pd.DataFrame, sensitivity: pd.DataFrame) -> Iterator[Caution]:
+    for name, row in table[(table["r_hat"] > 1.02) | (table["ess"] < 200)].iterrows():
+        signs = f"R-hat {row.r_hat:.2f}, effective size {row.ess:.0f}"
+        yield POOR_MIXING(f"The chains of {name} mix poorly ({signs}): raise draws.")
     if (swing := (sensitivity.max() - sensitivity.min()).max()) > 0.2:
-        flags.append(f"A model's probability moves by {swing:.2f} between priors half and twice as wide.")
-    return tuple(flags)
+        yield CURVE_PRIORS(
+            f"A model's probability moves by {swing:.2f} between priors half and twice as wide."
+        )
 
 
 def _refuse_unused(method: str, weighting: str, trim: float | None, sets_mcmc: bool) -> None:

@@ -1,5 +1,6 @@
 """A look at the pairs before any curve is chosen: regressions, a GAM, correlations and influence."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 
 from stocktss.arrays import Array
 from stocktss.errors import quiet_libraries
+from stocktss.recruitment.codes import INFLUENTIAL_YEAR
 from stocktss.recruitment.data.covariates import Covariates, prepare_pairs
 from stocktss.recruitment.data.pairs import (
     Exclude,
@@ -17,6 +19,8 @@ from stocktss.recruitment.data.pairs import (
 )
 from stocktss.recruitment.static.diagnostics import yearly_autocorrelation
 from stocktss.results import Result, Summary, caution_lines, wrap
+from stocktss.results.cautions import Caution, Cautions
+from stocktss.results.codes import AUTOCORRELATED
 from stocktss.stats.intervals import tail_of
 from stocktss.stats.residuals import normal_quantiles
 from stocktss.text import table_text
@@ -38,7 +42,7 @@ class RecruitmentExploration(Result):
     acf: pd.DataFrame  # by lag: of SSB, of log recruits and of the log-log residuals
     influence: pd.DataFrame  # by year, in the log-log regression
     qq: pd.DataFrame  # of its studentised residuals
-    flags: tuple[str, ...]
+    flags: Cautions
 
     @property
     def findings(self) -> str:
@@ -157,10 +161,10 @@ def _gam(ssb: Array, y: Array, tail: float) -> tuple[pd.DataFrame, float]:
     return pd.DataFrame(bands).apply(np.exp), float(sizes[best] - 1)
 
 
-def _flags(influence: pd.DataFrame, acf: pd.DataFrame) -> list[str]:
-    flags, strong = [], influence.index[influence["cooks_distance"] > 0.5]
-    if len(strong):
-        flags.append(f"The log-log slope leans heavily on {list_years(strong)} (Cook's distance above 0.5).")
+def _flags(influence: pd.DataFrame, acf: pd.DataFrame) -> Iterator[Caution]:
+    if strong := list_years(influence.index[influence["cooks_distance"] > 0.5]):
+        yield INFLUENTIAL_YEAR(f"The log-log slope leans heavily on {strong} (Cook's distance above 0.5).")
     if acf["residual"].iloc[0] > acf["bound"].iloc[0]:
-        flags.append("The residuals are autocorrelated, so the p-values and the band here are too sure.")
-    return flags
+        yield AUTOCORRELATED(
+            "The residuals are autocorrelated, so the p-values and the band here are too sure."
+        )

@@ -2,13 +2,14 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from stocktss.errors import InputError, check_choice, check_count, check_number
+from stocktss.recruitment.codes import CHOSEN_FROM_DATA, RECENT_SHIFT
 from stocktss.recruitment.curves.curve import CurveFunction
 from stocktss.recruitment.data.covariates import prepare_pairs
 from stocktss.recruitment.data.pairs import Exclude, assumed_recruits, exclusion_lines, list_years
@@ -18,6 +19,7 @@ from stocktss.recruitment.static.flags import warn_of
 from stocktss.recruitment.static.result import solve_model
 from stocktss.recruitment.static.year_ranges import Span, YearRangeFits, check_ranges, fit_spans
 from stocktss.results import Summary, caution_lines, wrap
+from stocktss.results.cautions import Caution
 from stocktss.stats import criteria
 from stocktss.text import listed, table_text
 
@@ -105,14 +107,13 @@ def recruitment_regimes(
         starts = [pairs.index[0], *shifts.index[shifts["confirmed"]], pairs.index[-1] + 1]
         spans = [(int(first), int(after) - 1) for first, after in itertools.pairwise(starts)]
     apart = fit_spans(fit, spans, solve_model)
-    apart.table.insert(3, "mean_recruits", [math.exp(series["recruits"].loc[a:b].mean()) for a, b in spans])
-    split = criteria.aicc(apart.table["loglik"].sum(), len(spans) * fit.n_params, fit.n_obs)
+    table = apart.table
+    table.insert(3, "mean_recruits", [math.exp(series["recruits"].loc[a:b].mean()) for a, b in spans])
+    split = criteria.aicc(table["loglik"].sum(), len(spans) * fit.n_params, fit.n_obs)
     delta = split - fit.aicc if len(apart.fits) == len(spans) else math.nan
-    flags = (*_flags(shifts, spans), *apart.flags, *data_flags)
-    warn_of("The regimes", flags, data_flags)
-    return RecruitmentRegimes(
-        fit, apart.table, apart.fits, flags, _rank_sums(series, spans), delta, shifts, rho
-    )
+    flags = (*(() if shifts is None else _search_flags(shifts)), *apart.flags, *data_flags)
+    warn_of("The regimes", flags)
+    return RecruitmentRegimes(fit, table, apart.fits, flags, _rank_sums(series, spans), delta, shifts, rho)
 
 
 def _check_periods(periods: Sequence[Span], years: pd.Index) -> list[Span]:
@@ -151,14 +152,10 @@ def _rank_sums(series: dict[str, pd.Series], spans: list[Span]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["period", "against", "statistic", "p_value", "p_value_residuals"])
 
 
-def _flags(shifts: pd.DataFrame | None, spans: list[Span]) -> list[str]:
-    if shifts is None:
-        return []
-    flags, recent = [], shifts.index[~shifts["confirmed"]]
-    if len(spans) > 1:
-        flags.append(
+def _search_flags(shifts: pd.DataFrame) -> Iterator[Caution]:
+    if shifts["confirmed"].any():
+        yield CHOSEN_FROM_DATA(
             "The periods were chosen from these data, so the p-values and AICc overstate the evidence."
         )
-    if len(recent):
-        flags.append(f"A possible shift in {list_years(recent)} is too recent to confirm.")
-    return flags
+    if recent := list_years(shifts.index[~shifts["confirmed"]]):
+        yield RECENT_SHIFT(f"A possible shift in {recent} is too recent to confirm.")

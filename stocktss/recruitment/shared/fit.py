@@ -1,6 +1,7 @@
 """The ranking of the ways in which many stocks may share their productivity."""
 
 import functools
+from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,12 +12,15 @@ import pandas as pd
 from stocktss import terms
 from stocktss.errors import FitWarning, check_choice, check_count, held_warnings
 from stocktss.parallel import parallel_map
+from stocktss.recruitment.codes import DOUBTFUL_DRIFT, NEGATIVE_VALUES, NO_SCATTER, ZERO_DRIFT
 from stocktss.recruitment.curves.curve import Curve
 from stocktss.recruitment.data.pairs import Exclude, excluded_pairs, list_years
 from stocktss.recruitment.shared.stocks import Groups, check_groups, split_stocks
 from stocktss.recruitment.shared.structures import Panel, Variances, fit_diagonal, fit_joint, smooth
 from stocktss.recruitment.static.flags import warn_of
 from stocktss.results import Result, Summary, caution_lines, wrap
+from stocktss.results.cautions import Caution, Cautions
+from stocktss.results.codes import NOT_CONVERGED
 from stocktss.stats import criteria
 from stocktss.stats.intervals import normal_reach
 from stocktss.text import listed, table_text
@@ -37,7 +41,7 @@ class SharedProductivity(Result):
     table: pd.DataFrame
     data: dict[str, pd.DataFrame]  # each stock's pairs
     groups: pd.DataFrame  # stocks by groupings
-    flags: tuple[str, ...]
+    flags: Cautions
     _fits: dict[str, _Fit]
 
     @property
@@ -139,8 +143,8 @@ def fit_shared_productivity(
     found |= dict(zip(joint, answers, strict=True))
     fits = {name: _in_users_units(panel, variances, y, ssb) for name, variances in found.items()}
     ranked = _rank(found, fits, sum(map(len, stocks.values())))
-    flags = _flags(ranked, fits[ranked.index[0]])
-    warn_of("Shared productivity", flags, ())
+    flags = tuple(_flags(ranked, fits[ranked.index[0]]))
+    warn_of("Shared productivity", flags)
     return SharedProductivity(ranked, stocks, groupings, flags, fits)
 
 
@@ -174,20 +178,23 @@ def _rank(found: dict[str, Variances], fits: dict[str, _Fit], n_obs: int) -> pd.
     return table.sort_values("aicc", kind="stable")
 
 
-def _flags(table: pd.DataFrame, best: _Fit) -> tuple[str, ...]:
+def _flags(table: pd.DataFrame, best: _Fit) -> Iterator[Caution]:
     params, steps = best.params, best.log_a["mean"].groupby("stock").diff()
-    carried = (steps * steps.groupby("stock").shift()).groupby("stock").sum() / (steps**2).groupby(
-        "stock"
-    ).sum()
-    doubts = {
-        "The steps of {} tend to reverse, as when stocks share good and bad years rather than a lasting drift: "
-        "the latest a may not last.": (carried < -0.1).reindex(params.index) & (params["sigma_a"] >= _ZERO),
-        "The search stopped before it converged for {}.": ~table["converged"],
-        "b is negative for {}: the data show no density dependence there.": params["b"] < 0,
-        "sigma is nearly zero for {}, so the path runs through every pair.": params["sigma"]
-        < 0.05 * params["sigma_a"],
-        "The step variance is estimated as zero for {}, as it often is where a does drift: such a path is flat, "
-        "and its band too narrow. Fit the stock alone with variances='integrated'.": params["sigma_a"]
-        < _ZERO,
-    }
-    return tuple(text.format(listed(where.index[where])) for text, where in doubts.items() if where.any())
+    products, squares = steps * steps.groupby("stock").shift(), steps**2
+    carried = (products.groupby("stock").sum() / squares.groupby("stock").sum()).reindex(params.index)
+    if names := listed(params.index[(carried < -0.1) & (params["sigma_a"] >= _ZERO)]):
+        yield DOUBTFUL_DRIFT(
+            f"The steps of {names} tend to reverse, as when stocks share good and bad years rather than a "
+            "lasting drift: the latest a may not last."
+        )
+    if names := listed(table.index[~table["converged"]]):
+        yield NOT_CONVERGED(f"The search stopped before it converged for {names}.")
+    if names := listed(params.index[params["b"] < 0]):
+        yield NEGATIVE_VALUES(f"b is negative for {names}: the data show no density dependence there.")
+    if names := listed(params.index[params["sigma"] < 0.05 * params["sigma_a"]]):
+        yield NO_SCATTER(f"sigma is nearly zero for {names}, so the path runs through every pair.")
+    if names := listed(params.index[params["sigma_a"] < _ZERO]):
+        yield ZERO_DRIFT(
+            f"The step variance is estimated as zero for {names}, as it often is where a does drift: such a path "
+            "is flat, and its band too narrow. Fit the stock alone with variances='integrated'."
+        )

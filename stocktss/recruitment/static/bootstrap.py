@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from stocktss.errors import InputError, check_choice, check_count, warn
 from stocktss.parallel import Workers, generator, resolve_seed, seeded_map
+from stocktss.recruitment.codes import CURVE_AT_LIMIT, NO_STEEPNESS
 from stocktss.recruitment.curves.benchmarks import benchmark_table, check_spr0
 from stocktss.recruitment.curves.curve import benchmarks_of
 from stocktss.recruitment.curves.sample import Ensemble, curve_quantiles
@@ -20,6 +21,8 @@ from stocktss.recruitment.likelihood.solver import Answers, Solver
 from stocktss.recruitment.static.bands import law_multipliers, steepness_columns
 from stocktss.recruitment.static.innovations import Resampler
 from stocktss.results import Result, Summary, caution_lines, wrap
+from stocktss.results.cautions import Cautions
+from stocktss.results.codes import FAILED_REFITS
 from stocktss.stats.intervals import bootstrap_bias, percentile_intervals
 from stocktss.text import table_text
 
@@ -39,7 +42,7 @@ class RecruitmentBootstrap(Result):
     at_limit: pd.Series  # for each searched parameter, the share of replicates at one of its limits
     method: str
     seed: int
-    flags: tuple[str, ...]
+    flags: Cautions
 
     @property
     def bias(self) -> pd.Series:
@@ -119,16 +122,19 @@ def _refit(
     return solver.solve(resampler.draw(len(chunk), rng))
 
 
-def _flags(n: int, params: pd.DataFrame, at_limit: pd.Series) -> tuple[str, ...]:
+def _flags(n: int, params: pd.DataFrame, at_limit: pd.Series) -> Cautions:
+    advice = "read the intervals, not the standard errors"
     flags = [
-        f"{name} is at a limit in {share:.0%} of the replicates: read the intervals, not the standard errors."
-        for name, share in at_limit.items()
-        if share >= 0.01
+        CURVE_AT_LIMIT(f"{name} is at a limit in {share:.0%} of the replicates: {advice}.")
+        for name, share in at_limit[at_limit >= 0.01].items()
     ]
     if len(params) < n:
-        flags.append(f"{n - len(params)} of the {n} refits did not converge, and are left out.")
-    if "h" in params and (lost := params["h"].isna().sum()):
         flags.append(
+            FAILED_REFITS(f"{n - len(params)} of the {n} refits did not converge, and are left out.")
+        )
+    if "h" in params and (lost := params["h"].isna().sum()):
+        text = (
             f"{lost} replicates have no unfished equilibrium, and are left out of the intervals of h and r0."
         )
+        flags.append(NO_STEEPNESS(text))
     return tuple(flags)

@@ -13,6 +13,8 @@ from stocktss.recruitment.curves.error_laws import ERRORS
 from stocktss.recruitment.curves.formulas import CURVES
 from stocktss.recruitment.data.pairs import TooFewPairs
 from stocktss.recruitment.likelihood.model import CurveModel, check_order, new_model
+from stocktss.results.cautions import Cautions
+from stocktss.results.codes import FAILED
 
 Orders = Sequence[tuple[int, int]] | tuple[int, int]  # of ARMA errors: one (p, q), or several
 # Values by curve, as in {"hockey_stick": {"b": 2e5}}, or for every curve, as in {"sigma": 0.5}.
@@ -58,8 +60,9 @@ def candidate_models(
     return models, len(refusals)
 
 
-def left_out_flag(count: int, n_obs: int) -> tuple[str, ...]:
-    return (f"{n_obs} pairs are too few for {count} of the models, which are left out.",) if count else ()
+def left_out_flag(count: int, n_obs: int) -> Cautions:
+    flag = FAILED(f"{n_obs} pairs are too few for {count} of the models, which are left out.")
+    return (flag,) if count else ()
 
 
 def check_orders(ar1: Sequence[bool] | bool, arma: Orders | None = None) -> list[tuple[int, int]]:

@@ -48,5 +48,5 @@ def fit_recruitment(
     model = new_model(pairs, curve, errors, check_order(ar1, arma), fixed, spr0, start)
     data_flags = assumed_recruits(pairs)
     fit = solve_model(model, data_flags)
-    warn_of(fit.description, fit.flags, data_flags)
+    warn_of(fit.description, fit.flags)
     return fit

@@ -7,6 +7,7 @@ from stocktss.arrays import Array
 from stocktss.recruitment.data.pairs import excluded_pairs
 from stocktss.recruitment.static.diagnostics import residual_tests, yearly_autocorrelation
 from stocktss.results import LikelihoodResult
+from stocktss.results.cautions import Cautions
 from stocktss.stats.residuals import normal_quantiles
 from stocktss.text import precise
 
@@ -18,7 +19,7 @@ class FittedCurve(LikelihoodResult):
     loglik: float
     n_params: int  # counts sigma
     converged: bool
-    flags: tuple[str, ...]
+    flags: Cautions
 
     @property
     def params(self) -> pd.Series:

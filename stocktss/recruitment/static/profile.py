@@ -14,12 +14,15 @@ from numpy.typing import ArrayLike
 
 from stocktss.arrays import Array
 from stocktss.errors import InputError, check_choice, check_number, warn
+from stocktss.recruitment.codes import OFF_THE_GRID
 from stocktss.recruitment.curves.curve import Curve
 from stocktss.recruitment.curves.properties import FORMS
 from stocktss.recruitment.curves.search_units import B_POWER
 from stocktss.recruitment.data.pairs import exclusion_lines
 from stocktss.recruitment.likelihood.model import CurveModel
 from stocktss.results import Result, Summary, caution_lines, wrap
+from stocktss.results.cautions import Cautions
+from stocktss.results.codes import RIVAL_PEAK
 from stocktss.stats.intervals import normal_reach
 from stocktss.text import table_text
 
@@ -46,7 +49,7 @@ class RecruitmentProfile(Result):
     upper: float
     level: float
     cutoff: float  # the fall in log-likelihood at the interval's ends
-    flags: tuple[str, ...]
+    flags: Cautions
 
     @property
     def curves(self) -> dict[float, Curve]:
@@ -129,14 +132,14 @@ def _table(
 
 def _interval(
     name: str, known: dict[float, float], excess: Callable[[float], float], limits: tuple[float, float]
-) -> tuple[float, float, tuple[str, ...]]:
+) -> tuple[float, float, Cautions]:
     """The outermost values at which ``excess`` crosses zero, found between those at which it is ``known``."""
     from scipy.optimize import brentq
 
     values = sorted(known)
     inside = np.flatnonzero([known[value] >= 0 for value in values])
     if not inside.size:
-        return math.nan, math.nan, (f"The data reject every value of {name} that was tried.",)
+        return math.nan, math.nan, (OFF_THE_GRID(f"The data reject every value of {name} that was tried."),)
 
     def crossing(near: float, far: float) -> float:
         return brentq(
@@ -152,9 +155,12 @@ def _interval(
         else:
             ends.append(math.nan)
             word = "below" if beyond < 0 else "above"
-            flags.append(f"The interval of {name} runs {word} the values tried, past {values[last]:.4g}.")
+            text = f"The interval of {name} runs {word} the values tried, past {values[last]:.4g}."
+            flags.append(OFF_THE_GRID(text))
     if (np.diff(inside) > 1).any():
-        flags.append("The profile has several peaks: some values within the interval are rejected.")
+        flags.append(
+            RIVAL_PEAK("The profile has several peaks: some values within the interval are rejected.")
+        )
     return ends[0], ends[1], tuple(flags)
 
 

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from stocktss.arrays import Array
 from stocktss.errors import InputError, check_choice
 from stocktss.parallel import Workers
+from stocktss.recruitment.codes import NO_STEEPNESS, TOO_CERTAIN
 from stocktss.recruitment.curves.curve import Curve
 from stocktss.recruitment.data.pairs import exclusion_lines
 from stocktss.recruitment.data.prediction import band_table, forecast_table, future_ssb, ssb_values
@@ -28,6 +29,8 @@ from stocktss.recruitment.static.innovations import ahead, standardised_residual
 from stocktss.recruitment.static.profile import RecruitmentProfile, profile_fit
 from stocktss.recruitment.static.year_ranges import YearRangeFits, refit_years
 from stocktss.results import Summary, caution_lines, wrap
+from stocktss.results.cautions import Cautions
+from stocktss.results.codes import NOT_IDENTIFIED
 from stocktss.text import capitalised, table_text
 
 NewCovariates = Mapping[str, ArrayLike] | pd.DataFrame  # by name: one value, or one for each SSB
@@ -42,7 +45,7 @@ class RecruitmentFit(FittedCurve):
     loglik: float
     n_params: int
     converged: bool
-    flags: tuple[str, ...]
+    flags: Cautions
     at_limit: tuple[str, ...]  # the parameters that the search left at a limit
     _model: CurveModel
     _values: Array
@@ -76,13 +79,13 @@ class RecruitmentFit(FittedCurve):
         return self._model.name
 
     @property
-    def cautions(self) -> tuple[str, ...]:
+    def cautions(self) -> Cautions:
         """The flags, and any doubt about the standard errors."""
         if np.isnan(self._root).any():
             unknown = "The data do not determine all the parameters, so there are no standard errors."
-            return (*self.flags, unknown)
+            return (*self.flags, NOT_IDENTIFIED(unknown))
         held = "Intervals and bands hold what is at a limit, and so are too narrow; bootstrap instead."
-        return (*self.flags, held) if self.at_limit else self.flags
+        return (*self.flags, TOO_CERTAIN(held)) if self.at_limit else self.flags
 
     @property
     def errors(self) -> str:
@@ -215,7 +218,7 @@ class RecruitmentFit(FittedCurve):
     def _n_serial_params(self) -> int:
         return len(set(self._model.arma_names) - set(self._model.fixed))
 
-    def _ensemble_row(self) -> tuple[dict[str, float | str], tuple[str, ...]]:
+    def _ensemble_row(self) -> tuple[dict[str, float | str], Cautions]:
         """The rest of this fit's row in an ensemble, and its flags."""
         if self.process not in ("independent", "ar1"):
             raise InputError(
@@ -254,9 +257,7 @@ def centre_covariates(data: pd.DataFrame, covariates: NewCovariates | None, size
     return out
 
 
-def solve_model(
-    model: CurveModel, data_flags: tuple[str, ...] = (), ready: Solver | None = None
-) -> RecruitmentFit:
+def solve_model(model: CurveModel, data_flags: Cautions = (), ready: Solver | None = None) -> RecruitmentFit:
     """Fit a checked model, without warning."""
     solver = ready or new_solver(model)
     answers = solver.solve(model.log_recruits[None])
@@ -267,7 +268,7 @@ def solve_model(
     sides = {name: int(side) for name, side in solver.at_limits(params).items() if side}
     flags = (*fit_flags(model, params, sides, converged), *data_flags)
     if any(math.isnan(h[0]) for h in bands.steepness_columns(model, answers.params).values()):
-        flags += ("At this spr0 the curve has no unfished equilibrium, and so no h or r0.",)
+        flags += (NO_STEEPNESS("At this spr0 the curve has no unfished equilibrium, and so no h or r0."),)
     return RecruitmentFit(
         model.pairs, float(loglik), model.n_params, bool(converged), flags, tuple(sides), model, params
     )

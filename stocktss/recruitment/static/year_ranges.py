@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from stocktss.errors import InputError, check_count
+from stocktss.recruitment.codes import DOUBTFUL_REFITS
 from stocktss.recruitment.curves.curve import Curve
 from stocktss.recruitment.data.covariates import require_independent
 from stocktss.recruitment.data.pairs import (
@@ -18,6 +19,8 @@ from stocktss.recruitment.data.pairs import (
 )
 from stocktss.recruitment.static.flags import warn_of
 from stocktss.results import Result, Summary, caution_lines, wrap
+from stocktss.results.cautions import Cautions
+from stocktss.results.codes import FAILED_REFITS
 from stocktss.text import table_text
 
 if TYPE_CHECKING:
@@ -33,7 +36,7 @@ class YearRangeFits(Result):
     fit: "RecruitmentFit"  # to all the years
     table: pd.DataFrame
     fits: dict[Span, "RecruitmentFit"]
-    flags: tuple[str, ...]
+    flags: Cautions
 
     @property
     def curves(self) -> dict[Span, Curve]:
@@ -64,7 +67,7 @@ def refit_years(
         starts = fit.data.index[: max(fit.n_obs - max(10, fit.n_params + 2), 0) + 1]
         spans = [(int(start), last) for start in starts[:: -(-len(starts) // 8)]]
     result = fit_spans(fit, spans, solve)
-    warn_of("The refits", result.flags, ())
+    warn_of("The refits", result.flags)
     return result
 
 
@@ -80,13 +83,15 @@ def fit_spans(fit: "RecruitmentFit", spans: list[Span], solve: "Solve") -> YearR
             require_independent(pairs.iloc[:, 2:])
             found = fits[first, last] = solve(replace(fit._model, pairs=pairs))
         except InputError as error:
-            flags.append(f"{first}-{last} is not fitted. {error}")
+            flags.append(FAILED_REFITS(f"{first}-{last} is not fitted. {error}"))
             rows.append(row | {"converged": False, "flags": str(error)})
         else:
             outcome = {"loglik": found.loglik, "converged": found.converged, "flags": "; ".join(found.flags)}
             rows.append({**row, **found.params, **outcome})
     if doubtful := sum(bool(found.flags) for found in fits.values()):
-        flags.append(f"{doubtful} of the {len(fits)} fits have flags of their own; see the table.")
+        flags.append(
+            DOUBTFUL_REFITS(f"{doubtful} of the {len(fits)} fits have flags of their own; see the table.")
+        )
     columns = dict.fromkeys(["first", "last", "n_obs", *fit.params.index, "loglik", "converged", "flags"])
     return YearRangeFits(fit, pd.DataFrame(rows, columns=list(columns)), fits, tuple(flags))
 

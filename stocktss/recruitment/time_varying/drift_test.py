@@ -11,14 +11,16 @@ import numpy as np
 from stocktss.arrays import Array
 from stocktss.errors import InputError, check_count
 from stocktss.parallel import Workers, resolve_seed, seeded_map
+from stocktss.recruitment.codes import DOUBTFUL_DRIFT
 from stocktss.recruitment.static.bootstrap import MAX_REPLICATES
 from stocktss.recruitment.static.innovations import Resampler
 from stocktss.recruitment.static.result import RecruitmentFit
 from stocktss.recruitment.time_varying.solver import WalkSolver
 from stocktss.results import Result, Summary, caution_lines, wrap
+from stocktss.results.cautions import Cautions
 
 _LEVEL, _TIE = 0.05, 1e-4
-AUTOCORRELATION = "Autocorrelated errors also pass for drift: compare with the AR(1) fit."
+AUTOCORRELATION = DOUBTFUL_DRIFT("Autocorrelated errors also pass for drift: compare with the AR(1) fit.")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,7 +32,7 @@ class VariationTest(Result):
     p_value: float
     replicates: Array
     seed: int
-    flags: tuple[str, ...]
+    flags: Cautions
 
     @property
     def finds_drift(self) -> bool:

@@ -8,10 +8,11 @@ import pandas as pd
 
 from stocktss.arrays import Array
 from stocktss.errors import InputError, check_choice
+from stocktss.recruitment.codes import FILTERS_DISAGREE
 from stocktss.recruitment.data.covariates import Covariates, prepare_pairs
 from stocktss.recruitment.data.pairs import Exclude, assumed_recruits
 from stocktss.recruitment.likelihood.priors import Prior
-from stocktss.recruitment.static.flags import NOT_CONVERGED, warn_of
+from stocktss.recruitment.static.flags import STOPPED, warn_of
 from stocktss.recruitment.static.result import solve_model
 from stocktss.recruitment.time_varying.likelihood import EFFECTS, STEP_A, Walk, walk_loglik
 from stocktss.recruitment.time_varying.model import Vary, WalkModel, new_walk_model
@@ -20,6 +21,7 @@ from stocktss.recruitment.time_varying.search import CONVERGED, LOGLIK, VALUES
 from stocktss.recruitment.time_varying.solver import WalkSolver
 from stocktss.recruitment.time_varying.unscented import refine, unscented_loglik
 from stocktss.recruitment.time_varying.wording import walk_limit_flag
+from stocktss.results.cautions import Cautions
 
 VARIANCES = ("integrated", "ml", "reml")
 
@@ -77,12 +79,12 @@ def fit_time_varying(
     fit = solve_walk(model, data_flags, variances == "reml", unscented)
     if variances == "integrated":
         fit = fit.integrated(priors)
-    warn_of(fit.description, fit.flags, data_flags)
+    warn_of(fit.description, fit.flags)
     return fit
 
 
 def solve_walk(
-    model: WalkModel, data_flags: tuple[str, ...] = (), diffuse: bool = False, unscented: bool = False
+    model: WalkModel, data_flags: Cautions = (), diffuse: bool = False, unscented: bool = False
 ) -> TimeVaryingFit:
     """Fit a checked model, without warning."""
     solver = WalkSolver(model)
@@ -111,7 +113,7 @@ def solve_walk(
     method = "unscented" if unscented else "exact" if model.is_linear else "laplace"
     flags = tuple(walk_limit_flag(model, name, side) for name, side in sides.items())
     if not converged:
-        flags += (NOT_CONVERGED,)
+        flags += (STOPPED,)
     if unscented:
         flags += _disagreement(solver.new_walk(start_variances), values)
     fit = TimeVaryingFit(
@@ -121,9 +123,8 @@ def solve_walk(
     return fit._flagged(flags)
 
 
-def _disagreement(walk: Walk, values: Array) -> tuple[str, ...]:
+def _disagreement(walk: Walk, values: Array) -> Cautions:
     """The unscented filter fails where the steps are large. Laplace's likelihood shows when."""
     gap = abs(unscented_loglik(walk, values) - walk_loglik(walk, values, False))
-    if gap <= 1:
-        return ()
-    return (f"The unscented and Laplace log-likelihoods differ by {gap:.1f} here: prefer method='laplace'.",)
+    text = f"The unscented and Laplace log-likelihoods differ by {gap:.1f} here: prefer method='laplace'."
+    return () if gap <= 1 else (FILTERS_DISAGREE(text),)

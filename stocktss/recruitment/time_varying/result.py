@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from stocktss.arrays import Array
 from stocktss.errors import InputError, check_count, warn
 from stocktss.parallel import Workers, generator
+from stocktss.recruitment.codes import CURVE_PRIORS, DRIFT_HELD
 from stocktss.recruitment.curves.benchmarks import benchmark_table, check_spr0, exact_benchmarks
 from stocktss.recruitment.curves.curve import Curve
 from stocktss.recruitment.data.pairs import list_years
@@ -29,6 +30,7 @@ from stocktss.recruitment.time_varying.solver import WalkSolver
 from stocktss.recruitment.time_varying.states import WalkStates
 from stocktss.recruitment.time_varying.wording import path_flags, summarise
 from stocktss.results import Summary
+from stocktss.results.cautions import Cautions
 from stocktss.stats.intervals import normal_reach
 
 
@@ -49,11 +51,11 @@ class TimeVaryingFit(FittedCurve):
     method: str  # "exact", "laplace" or "unscented"
     diffuse: bool
     at_limit: tuple[str, ...]
-    flags: tuple[str, ...]
+    flags: Cautions
     _solver: WalkSolver
     _values: Array
     _start_variances: Array
-    _data_flags: tuple[str, ...]
+    _data_flags: Cautions
     _posterior: Posterior | None = None
 
     errors = "lognormal"
@@ -105,7 +107,7 @@ class TimeVaryingFit(FittedCurve):
         posterior = integrate(self._solver, self.static._values, priors)
         method = "exact" if posterior.solver.model.is_linear else "laplace"
         return replace(self, method=method, diffuse=True, at_limit=(), _posterior=posterior)._flagged(
-            posterior.flags
+            tuple(map(CURVE_PRIORS, posterior.flags))
         )
 
     @property
@@ -252,9 +254,11 @@ class TimeVaryingFit(FittedCurve):
     def _averaged(self) -> tuple[WalkStates, Posterior]:
         return (self._states, self._posterior) if self._posterior else self.integrated()._averaged
 
-    def _flagged(self, flags: tuple[str, ...]) -> "TimeVaryingFit":
+    def _flagged(self, flags: Cautions) -> "TimeVaryingFit":
         """The fit with these flags, then those of its path and of its data."""
-        return replace(self, flags=(*flags, *path_flags(self), *self._data_flags))
+        if "additive" in self.vary.values():
+            flags += tuple(path_flags(self.vary, self._states.median[1:], self.data.index[0]))
+        return replace(self, flags=(*flags, *self._data_flags))
 
     def _by_year(self, table: pd.DataFrame) -> pd.DataFrame:
         """A table of the states' rows, without the start."""
@@ -285,7 +289,7 @@ class TimeVaryingFit(FittedCurve):
             law, ssb, centre_covariates(self.data, covariates, ssb.size), self._critical(level)
         )
 
-    def _ensemble_row(self) -> tuple[dict[str, float | str], tuple[str, ...]]:
+    def _ensemble_row(self) -> tuple[dict[str, float | str], Cautions]:
         """The rest of the latest curve's row in an ensemble, and its flags.
 
         The walk may have taken up all of sigma, so the scatter is that of the forecasts one year ahead.
@@ -293,7 +297,7 @@ class TimeVaryingFit(FittedCurve):
         if self.static._model.effect_names:
             self.static._ensemble_row()  # refuses covariates, and says why
         sigma = self._states.forecast_sd
-        note = (
+        note = DRIFT_HELD(
             f"The curve of {self.data.index[-1]} is held, with its year-ahead scatter ({sigma:.2f}): no "
             "further drift is simulated."
         )

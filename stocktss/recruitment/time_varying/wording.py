@@ -1,14 +1,18 @@
 """A time-varying fit in words: its summary, and what is doubtful in it."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stocktss import terms
+from stocktss.arrays import Array
+from stocktss.recruitment.codes import CURVE_AT_LIMIT, NEGATIVE_VALUES, NO_SCATTER, ZERO_DRIFT
 from stocktss.recruitment.data.pairs import exclusion_lines, list_years
 from stocktss.recruitment.static.flags import limit_flag
 from stocktss.recruitment.time_varying.model import WalkModel
 from stocktss.results import Summary, caution_lines, wrap
+from stocktss.results.cautions import Caution
 from stocktss.text import table_text
 
 if TYPE_CHECKING:
@@ -37,28 +41,24 @@ def summarise(fit: "TimeVaryingFit") -> Summary:
     return Summary("\n".join([*terms.with_definitions(lines, _TERMS), *caution_lines(fit.flags)]))
 
 
-def walk_limit_flag(model: WalkModel, name: str, side: int) -> str:
+def walk_limit_flag(model: WalkModel, name: str, side: int) -> Caution:
     if name == "b" and "b" in model.vary:
-        return f"b starts at its {'lower' if side < 0 else 'upper'} limit."
+        return CURVE_AT_LIMIT(f"b starts at its {'lower' if side < 0 else 'upper'} limit.")
     if name == "b" or side > 0:
         return limit_flag(model.static.name, name, side)
     if name == "sigma":
-        return "sigma is at its lower limit: the path runs through every pair. Fix sigma or signal_to_noise."
-    return (
+        return NO_SCATTER(
+            "sigma is at its lower limit: the path runs through every pair. Fix sigma or signal_to_noise."
+        )
+    return ZERO_DRIFT(
         f"The step variance of {name[-1]} is estimated as zero, as it often is where {name[-1]} does drift. For "
         "the path, use variances='integrated'."
     )
 
 
-def path_flags(fit: "TimeVaryingFit") -> tuple[str, ...]:
-    below = {
-        name: fit._states.median[1:, "ab".index(name)] < 0
-        for name in fit.vary
-        if fit.vary[name] == "additive"
-    }
-    return tuple(
-        f"{name} is negative in {list_years(fit.data.index[0] + np.flatnonzero(years))}; a multiplicative walk "
-        "cannot be."
-        for name, years in below.items()
-        if years.any()
-    )
+def path_flags(vary: dict[str, str], states: Array, first_year: int) -> Iterator[Caution]:
+    """``states`` has a row for each year, and begins with the columns of a and b."""
+    for name, kind in vary.items():
+        if kind == "additive" and (below := np.flatnonzero(states[:, "ab".index(name)] < 0)).size:
+            years = list_years(first_year + below)
+            yield NEGATIVE_VALUES(f"{name} is negative in {years}; a multiplicative walk cannot be.")

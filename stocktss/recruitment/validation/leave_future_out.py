@@ -19,6 +19,8 @@ from stocktss.recruitment.static.result import solve_model
 from stocktss.recruitment.time_varying.fit import solve_walk
 from stocktss.recruitment.time_varying.model import WalkModel
 from stocktss.results import Result, Summary, caution_lines, wrap
+from stocktss.results.cautions import Cautions
+from stocktss.results.codes import FAILED_REFITS
 from stocktss.text import counted
 
 REGIMES = "two regimes"
@@ -36,7 +38,7 @@ class RecruitmentCrossValidation(Result):
     table: pd.DataFrame
     scores: pd.DataFrame
     regimes: pd.DataFrame
-    flags: tuple[str, ...]
+    flags: Cautions
 
     @property
     def best_by_process(self) -> pd.DataFrame:
@@ -110,8 +112,8 @@ def leave_future_out(
         gaps = scores.rsub(scores[0], axis=0)
         table = table.assign(behind=gaps.sum(), se=gaps.std() * math.sqrt(count))
     failed = int(np.isinf(table["score"]).sum())
-    flags = (f"{counted(failed, 'model')} could not forecast some year, and came last.",) if failed else ()
-    return RecruitmentCrossValidation(pairs, table, scores, regime_path(tables[0]), flags)
+    flag = FAILED_REFITS(f"{counted(failed, 'model')} could not forecast some year, and came last.")
+    return RecruitmentCrossValidation(pairs, table, scores, regime_path(tables[0]), (flag,) if failed else ())
 
 
 def _scores(models: list[CurveModel | WalkModel | pd.DataFrame], end: int) -> list[float]:
