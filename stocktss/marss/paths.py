@@ -11,6 +11,7 @@ from stocktss.marss.inference.smoothing import Smoother
 from stocktss.marss.specification.arguments import MatrixLike, Specification
 from stocktss.marss.specification.future import ahead, check_later_covariances
 from stocktss.results import LikelihoodResult
+from stocktss.results.cautions import Cautions
 from stocktss.tables import TableLike
 
 
@@ -124,7 +125,7 @@ class Paths(LikelihoodResult):
         """Ljung-Box and Jarque-Bera tests of each series' innovations; ``lags`` is a fifth of it, up to 10."""
         return residuals.tests(self.residuals(), lags)
 
-    def residual_flags(self) -> tuple[str, ...]:
+    def residual_flags(self) -> Cautions:
         """The failures of ``residual_tests`` in words, at the 5% level for all the series together."""
         return residuals.failed_tests(self.residual_tests())
 

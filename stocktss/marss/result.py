@@ -10,8 +10,9 @@ import pandas as pd
 
 from stocktss.arrays import Array
 from stocktss.errors import InputError, check_choice
+from stocktss.marss.codes import NO_PROCESS_VARIANCE
 from stocktss.marss.estimation.estimator import REASONS, Estimate, Estimator
-from stocktss.marss.estimation.flags import NO_NOISE, fit_flags
+from stocktss.marss.estimation.flags import fit_flags
 from stocktss.marss.inference import intervals
 from stocktss.marss.inference.bootstrap import Bootstrap, bootstrap
 from stocktss.marss.inference.validation import CrossValidation, cross_validate
@@ -20,6 +21,7 @@ from stocktss.marss.specification.arguments import Specification
 from stocktss.optimise import CONVERGED
 from stocktss.parallel import MOST_FITS, Workers
 from stocktss.results import Summary, caution_lines, wrap
+from stocktss.results.cautions import Cautions
 from stocktss.text import counted
 
 if TYPE_CHECKING:
@@ -54,7 +56,7 @@ class MARSSFit(Paths):
     n_obs: int  # N: the observed cells
     converged: bool
     stop_reason: str
-    flags: tuple[str, ...]
+    flags: Cautions
     method: str  # "auto", "em", "bfgs" or "reml"
     n_iter: int  # steps of the climb that found the answer
     _spec: Specification
@@ -104,7 +106,7 @@ class MARSSFit(Paths):
     def lacks_process_noise(self) -> bool:
         """Whether a process variance is zero, by estimate or by design. That state's plain interval has no width."""
         variances = self._spec.value("Q", self._estimate.theta).diagonal(0, 1, 2)
-        return any(flag.startswith(NO_NOISE) for flag in self.flags) or not variances.any(axis=0).all()
+        return bool(NO_PROCESS_VARIANCE.among(self.flags)) or not variances.any(axis=0).all()
 
     def process_correlations(self) -> pd.DataFrame:
         """Q, or G Q G′, as correlations, states by states. A state with no process variance has none (NaN)."""
@@ -208,7 +210,7 @@ class MARSSFit(Paths):
         if self.n_params:
             table = intervals.standard_errors(spec, self._estimate).rename_axis(None)
             lines += ["", table.to_string(float_format="{:.4g}".format, na_rep="-", max_rows=80)]
-        advice = [_NO_NOISE_ADVICE] if any(flag.startswith(NO_NOISE) for flag in self.flags) else []
+        advice = [_NO_NOISE_ADVICE] if NO_PROCESS_VARIANCE.among(self.flags) else []
         return Summary("\n".join(lines + caution_lines([*self.flags, *advice])))
 
 

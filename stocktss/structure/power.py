@@ -14,6 +14,9 @@ from stocktss.marss.inference.simulation import with_gaps
 from stocktss.marss.result import MARSSFit
 from stocktss.parallel import MOST_FITS, Workers, generator, refuse_too_many, resolve_seed
 from stocktss.results import Result, Summary, caution_lines, wrap
+from stocktss.results.cautions import Cautions
+from stocktss.results.codes import FAILED_REFITS
+from stocktss.structure.codes import LOW_POWER
 from stocktss.structure.data.forms import Q_FORMS, U_FORMS, read_axes
 from stocktss.structure.data.hypotheses import HypothesesLike, read_hypotheses
 from stocktss.structure.data.inputs import GearLike, match_names, read_gear_changes
@@ -37,7 +40,7 @@ class Power(Result):
     n: int
     seed: int
     answer: str
-    flags: tuple[str, ...]
+    flags: Cautions
     persistence: pd.Series  # by truth, the correlation of its simulated errors from year to year
 
     @property
@@ -222,9 +225,9 @@ def _result(table: pd.DataFrame, n: int, seed: int, persistence: pd.Series) -> P
         shares = table.iloc[0]
         answer = f"no hypothesis matches the truth; {shares.idxmax()} wins most often ({shares.max():.0%})."
     elif first < _ENOUGH:
-        flags.append(f"these surveys would miss a true {name} in {1 - first:.0%} of studies")
+        flags.append(LOW_POWER(f"these surveys would miss a true {name} in {1 - first:.0%} of studies"))
     if (table.sum(axis=1) < 1 - 1e-9).any():
-        flags.append("in some simulated studies no model could be ranked")
+        flags.append(FAILED_REFITS("in some simulated studies no model could be ranked"))
     if flags:
         warn(f"The power is doubtful: {'; '.join(flags)}.")
     power = pd.DataFrame({"power": found, "se": np.sqrt(found * (1 - found) / n)}, table.index)

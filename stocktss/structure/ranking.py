@@ -14,6 +14,7 @@ from stocktss.marss.inference.bootstrap import describe_penalties
 from stocktss.marss.result import MARSSFit, make_fit
 from stocktss.parallel import MOST_FITS, Workers
 from stocktss.results import Result, Summary, caution_lines, wrap
+from stocktss.results.cautions import Cautions
 from stocktss.structure.checks import sensitivity
 from stocktss.structure.checks.aicb import Options, bootstrap_grid
 from stocktss.structure.checks.calibration import Calibration, calibrate
@@ -42,7 +43,7 @@ class Ranking(Result):
     table: pd.DataFrame  # a row for each model
     hypotheses: pd.DataFrame  # a row for each hypothesis: its best model, and its support
     answer: str  # the result in a few sentences
-    flags: tuple[str, ...]
+    flags: Cautions
     settings: dict[str, Any]
     _study: Study
     _outcomes: tuple[Outcome, ...]  # by row of the table
@@ -309,7 +310,7 @@ def make_ranking(
         hypotheses["support"] *= search.census.listed_share
         exact = f" {verdict.exact_search(settings['groupings'], len(hypotheses), search.census.listed_share)}"
     preferred, doubts = choose_preferred(study, models, outcomes)
-    flags = verdict.ranking_flags(study, models, hypotheses, outcomes, preferred) + doubts
+    flags = [*verdict.ranking_flags(study, models, hypotheses, outcomes, preferred), *doubts]
     count = settings.get("groupings", len(hypotheses))
     flags += verdict.search_flags(settings.get("search"), count, hypotheses["n_stocks"].iloc[0])
     if flags and not quiet:

@@ -14,10 +14,13 @@ from stocktss.marss.dfa import wording
 from stocktss.marss.dfa.rotation import rotate_like, varimax
 from stocktss.marss.dfa.search import Data
 from stocktss.marss.inference.bootstrap import Bootstrap
+from stocktss.marss.inference.intervals import standard_errors
 from stocktss.marss.inference.prediction import interval_table
 from stocktss.marss.result import MARSSFit
 from stocktss.parallel import MOST_FITS, Workers, refuse_too_many, resolve_seed
 from stocktss.results import Result, Summary, caution_lines, wrap
+from stocktss.results.cautions import Cautions
+from stocktss.results.codes import NOT_IDENTIFIED
 from stocktss.stats import criteria
 from stocktss.stats.intervals import normal_reach, percentile_intervals
 
@@ -60,7 +63,7 @@ class DFA(Result):
         return str(self.table["R"][self._row])
 
     @property
-    def flags(self) -> tuple[str, ...]:
+    def flags(self) -> Cautions:
         own = self._bootstraps[self._row].flags if self._row in self._bootstraps else ()
         biased = [] if self.fit._spec.patterns["a"].names else wording.off_centre(self.y, self.trends)
         return (*wording.doubts(self.table, self._row, self.loadings), *biased, *self.fit.flags, *own)
@@ -123,7 +126,8 @@ class DFA(Result):
             return percentile_intervals(estimates, pd.DataFrame(draws, columns=estimates.index), level)
         steps = _STEP * self.fit._estimate.directions().T
         se = np.linalg.norm(self._rotated(theta + steps) - self._rotated(theta - steps), axis=0) / (2 * _STEP)
-        if any(flag.startswith("not identified: Z") for flag in self.fit.flags):
+        plain = standard_errors(self.fit._spec, self.fit._estimate)["se"].iloc[self.fit._spec.slices["Z"]]
+        if NOT_IDENTIFIED.among(self.fit.flags) and np.isinf(plain).any():
             se[:] = np.inf
         reach = normal_reach(level) * se
         return pd.DataFrame(

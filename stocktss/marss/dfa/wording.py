@@ -1,8 +1,13 @@
 """The answer of a factor analysis, and its doubts, in plain sentences."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
+from stocktss.marss.codes import CRITERIA_DISAGREE, EMPTY_TREND, MOST_TRENDS, OFF_CENTRE
+from stocktss.results.cautions import Caution
+from stocktss.results.codes import FAILED, WEAK_LEAD
 from stocktss.text import counted, listed
 
 _CLOSE = 2.0  # AICc units within which the data do not choose between two models
@@ -19,13 +24,13 @@ def partial_series(y: pd.DataFrame) -> pd.Index:
     return y.columns[y.isna().mean() > _PARTIAL]
 
 
-def off_centre(y: pd.DataFrame, trends: pd.DataFrame) -> list[str]:
+def off_centre(y: pd.DataFrame, trends: pd.DataFrame) -> list[Caution]:
     """A series that is centred on years in which a trend is not can only follow that trend with an offset."""
     shifts = {name: trends[y[name].notna()].mean().abs() for name in partial_series(y)}
     names = [name for name, shift in shifts.items() if (shift > _OFF_CENTRE * trends.std()).any()]
     fault = "are not typical of the trends, so centring on those years biases the loadings"
     advice = "give each series its own level with offsets=True (--offsets)"
-    return [f"the years of {listed(names)} {fault}: {advice}"] if names else []
+    return [OFF_CENTRE(f"the years of {listed(names)} {fault}: {advice}")] if names else []
 
 
 def answer(table: pd.DataFrame, row: int, explained: pd.Series) -> str:
@@ -48,19 +53,17 @@ def answer(table: pd.DataFrame, row: int, explained: pd.Series) -> str:
     return " ".join(sentences)
 
 
-def doubts(table: pd.DataFrame, row: int, loadings: pd.DataFrame) -> list[str]:
+def doubts(table: pd.DataFrame, row: int, loadings: pd.DataFrame) -> Iterator[Caution]:
     """About the choice of model. Those about its fit are the fit's own flags."""
-    flags, counts = [], table["n_trends"]
-    weights = np.linalg.svd(loadings, compute_uv=False)
+    counts, weights = table["n_trends"], np.linalg.svd(loadings, compute_uv=False)
     if (rank := int((weights > _EMPTY * max(weights[0], 1e-300)).sum())) < counts[row]:
-        flags.append(f"the loadings amount to only {counted(rank, 'trend')}, so their rotation means nothing")
+        trends = counted(rank, "trend")
+        yield EMPTY_TREND(f"the loadings amount to only {trends}, so their rotation means nothing")
     if row == 0 and counts.min() < counts[0] == counts.max() < len(loadings) - 1:
-        flags.append("the best model has the most trends that were tried, so try more")
-    close = sorted(set(counts[table["delta_aicc"] < _CLOSE]))
-    if len(close) > 1:
-        flags.append(f"the data do not choose between {listed(close, last=' and ')} trends")
+        yield MOST_TRENDS("the best model has the most trends that were tried, so try more")
+    if len(close := sorted(set(counts[table["delta_aicc"] < _CLOSE]))) > 1:
+        yield WEAK_LEAD(f"the data do not choose between {listed(close, last=' and ')} trends")
     if "aicb" in table and table["aicb"].count() > 1 and counts.iloc[table["aicb"].argmin()] != counts[0]:
-        flags.append("AICc and bootstrap AIC prefer different numbers of trends")
+        yield CRITERIA_DISAGREE("AICc and bootstrap AIC prefer different numbers of trends")
     if failed := int(table["loglik"].isna().sum()):
-        flags.append(f"{failed} of {len(table)} models have no finite peak, and are not ranked")
-    return flags
+        yield FAILED(f"{failed} of {len(table)} models have no finite peak, and are not ranked")

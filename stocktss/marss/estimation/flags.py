@@ -8,16 +8,18 @@ from numpy.typing import NDArray
 
 from stocktss.arrays import Array
 from stocktss.linalg import invert
+from stocktss.marss import codes
 from stocktss.marss.estimation.estimator import REASONS, Estimate
 from stocktss.marss.estimation.starts import Guide
 from stocktss.marss.specification.arguments import Specification
 from stocktss.marss.specification.covariance import split_covariance
 from stocktss.optimise import CONVERGED
+from stocktss.results.cautions import Caution, Cautions
+from stocktss.results.codes import FAILED, NO_AICC, NOT_CONVERGED, NOT_IDENTIFIED, RIVAL_PEAK
 from stocktss.text import listed
 
 Mask = NDArray[np.bool_]
 
-NO_NOISE = "process variance at zero"
 NO_INFORMATION = 1e-10  # a curvature this small, in units of a value's usual standard error, is none
 _ZERO = 1e-6  # share of the step-to-step variance below which a variance is zero
 _SINGULAR = 1e-4  # least eigenvalue of a correlation matrix that still has full rank
@@ -26,25 +28,26 @@ _SINGULAR = 1e-4  # least eigenvalue of a correlation matrix that still has full
 _MEAN_INFLATION, _OTHER_INFLATION = 1e8, 1e4
 
 
-def fit_flags(spec: Specification, guide: Guide, estimate: Estimate) -> tuple[str, ...]:
+def fit_flags(spec: Specification, guide: Guide, estimate: Estimate) -> Cautions:
     if np.isnan(estimate.loglik):
-        return (f"failed: {REASONS[estimate.status]}",)
-    flags = [] if estimate.status == CONVERGED else [f"not converged: {REASONS[estimate.status]}"]
+        return (FAILED(f"failed: {REASONS[estimate.status]}"),)
+    converged = estimate.status == CONVERGED
+    flags = [] if converged else [NOT_CONVERGED(f"not converged: {REASONS[estimate.status]}")]
     flags += [flag for _, _, flag in _boundaries(spec, guide, estimate.theta)]
     if len(estimate.rivals):
         gap = estimate.loglik - estimate.rivals[0].loglik
-        flags.append(f"a rival peak is {gap:.2f} log-likelihood units lower")
+        flags.append(RIVAL_PEAK(f"a rival peak is {gap:.2f} log-likelihood units lower"))
     if estimate.has_spike:
-        flags.append("the likelihood has an unbounded spike, so this is its best finite peak")
+        flags.append(codes.SPIKE("the likelihood has an unbounded spike, so this is its best finite peak"))
     if spec.rests_on_V0:
-        flags.append(
-            "this peak is a spike that a tiny variance in V0 keeps finite, so that number sets the likelihood: "
-            "try diffuse=True, or tinitx=0"
+        fault = (
+            "this peak is a spike that a tiny variance in V0 keeps finite, so that number sets the likelihood"
         )
-    if estimate.status == CONVERGED and (loose := loose_values(spec, guide, estimate)).size:
-        flags.append(f"not identified: {listed(spec.names[k] for k in loose)}")
-    if spec.n_params and spec.n_obs <= spec.n_params + 1:
-        flags.append(f"{spec.n_params} free values for {spec.n_obs} observations, so AICc is infinite")
+        flags.append(codes.RESTS_ON_V0(f"{fault}: try diffuse=True, or tinitx=0"))
+    if converged and (loose := loose_values(spec, guide, estimate)).size:
+        flags.append(NOT_IDENTIFIED(f"not identified: {listed(spec.names[k] for k in loose)}"))
+    if (count := spec.n_params) and spec.n_obs <= count + 1:
+        flags.append(NO_AICC(f"{count} free values for {spec.n_obs} observations, so AICc is infinite"))
     return tuple(flags)
 
 
@@ -64,7 +67,7 @@ def boundary_values(spec: Specification, guide: Guide, theta: Array) -> Mask:
     return found
 
 
-def _boundaries(spec: Specification, guide: Guide, theta: Array) -> Iterator[tuple[str, Mask, str]]:
+def _boundaries(spec: Specification, guide: Guide, theta: Array) -> Iterator[tuple[str, Mask, Caution]]:
     """Free variances at zero, and correlations at their limit: the matrix, its rows by step, and the flag."""
     for matrix, word, labels, typical in (
         ("Q", "process", spec.states, guide.spread),
@@ -83,7 +86,8 @@ def _boundaries(spec: Specification, guide: Guide, theta: Array) -> Iterator[tup
         zero = (free > 0) & (np.abs(variances - np.maximum(known, 0)) < _ZERO * typical)
         if zero.any():
             extra = "extra " if (known[zero] > 0).all() else ""
-            yield matrix, zero, f"{extra}{word} variance at zero for {_named(labels, zero, spec.years)}"
+            code = codes.NO_PROCESS_VARIANCE if matrix == "Q" and not extra else codes.ZERO_VARIANCE
+            yield matrix, zero, code(f"{extra}{word} variance at zero for {_named(labels, zero, spec.years)}")
         singular, perfect = np.zeros_like(zero), True
         for t in range(len(value) if pattern.linked_rows.size else 0):
             rows, pairs = _singular_rows(value[t], variances[t] > _ZERO * typical)
@@ -95,7 +99,8 @@ def _boundaries(spec: Specification, guide: Guide, theta: Array) -> Iterator[tup
                 perfect &= pairs
         if singular.any():
             limit = "correlation at ±1" if perfect else "correlations at their limit (a singular matrix)"
-            yield matrix, singular, f"{word} {limit} among {_named(labels, singular, spec.years)}"
+            among = _named(labels, singular, spec.years)
+            yield matrix, singular, codes.SINGULAR_COVARIANCE(f"{word} {limit} among {among}")
 
 
 def _named(labels: Iterable[object], chosen: Mask, years: pd.Index) -> str:

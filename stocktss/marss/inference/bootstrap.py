@@ -16,6 +16,7 @@ import pandas as pd
 
 from stocktss.arrays import Array
 from stocktss.errors import check_choice, check_count, warn
+from stocktss.marss.codes import HEAVY_PENALTY, HIGHER_PEAK
 from stocktss.marss.estimation.estimator import (
     ONE_CLIMB,
     REFIT,
@@ -34,6 +35,8 @@ from stocktss.marss.specification.arguments import Specification
 from stocktss.marss.specification.notation import COVARIANCES
 from stocktss.parallel import Workers, refuse_too_many, resolve_seed, seeded_map
 from stocktss.results import Result, Summary, caution_lines
+from stocktss.results.cautions import Cautions
+from stocktss.results.codes import FAILED_REFITS
 from stocktss.stats.intervals import bootstrap_bias, percentile_intervals
 
 METHODS = {"parametric": with_gaps, "innovations": from_innovations}
@@ -50,7 +53,7 @@ class Penalty(NamedTuple):
     median: float
     median_se: float
     n_failed: int
-    flags: tuple[str, ...]
+    flags: Cautions
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,7 +75,7 @@ class Bootstrap(Result):
     n_degenerate: int  # kept: some variance went to zero
     method: str
     seed: int
-    flags: tuple[str, ...]
+    flags: Cautions
 
     @property
     def bias(self) -> pd.Series:
@@ -163,9 +166,10 @@ def describe_penalties(penalties: pd.DataFrame) -> pd.DataFrame:
 def summarise_penalties(penalties: Array) -> Penalty:
     kept = np.sort(penalties[~np.isnan(penalties)])
     failed, count = penalties.size - kept.size, kept.size
-    flags = []
-    if failed:
-        flags.append(f"{failed} of {penalties.size} bootstrap refits found no finite peak, and are left out")
+    lost = FAILED_REFITS(
+        f"{failed} of {penalties.size} bootstrap refits found no finite peak, and are left out"
+    )
+    flags = [lost] if failed else []
     if count < 2:
         return Penalty(math.nan, math.nan, math.nan, math.nan, failed, tuple(flags))
     with np.errstate(invalid="ignore"):
@@ -174,10 +178,8 @@ def summarise_penalties(penalties: Array) -> Penalty:
     top = max(1, count // 100)
     share = kept[-top:].sum() / kept.sum() if 0 < mean < math.inf else float(mean > 0)
     if share > max(_HEAVY, 8 * top / count) or mean > 2 * median > 0:
-        flags.append(
-            f"AICb rests on few replicates (the top {top} of {count} carry {share:.0%} of its penalty): "
-            "read the median form beside it"
-        )
+        tail = f"the top {top} of {count} carry {share:.0%} of its penalty"
+        flags.append(HEAVY_PENALTY(f"AICb rests on few replicates ({tail}): read the median form beside it"))
     return Penalty(mean, se, float(median), float(high - low) / 4, failed, tuple(flags))
 
 
@@ -206,9 +208,10 @@ def bootstrap(
     unconverged = int((~found.converged).sum()) - penalty.n_failed
     flags = penalty.flags
     if unconverged > 0:
-        flags += (f"{unconverged} of {n} bootstrap refits did not converge",)
+        flags += (FAILED_REFITS(f"{unconverged} of {n} bootstrap refits did not converge"),)
     if (penalties < -0.04).any():
-        flags += ("a refit explains the original data better than the estimate does: fit with method='auto'",)
+        fault = "a refit explains the original data better than the estimate does"
+        flags += (HIGHER_PEAK(f"{fault}: fit with method='auto'"),)
     if flags:
         warn(f"The bootstrap is doubtful: {'; '.join(flags)}.")
     index, names = pd.RangeIndex(1, n + 1, name="replicate"), pd.Index(spec.names, name="parameter")

@@ -20,12 +20,18 @@ from stocktss.errors import check_choice, check_count
 from stocktss.linalg import cholesky
 from stocktss.marss.inference.smoothing import Smoother
 from stocktss.marss.specification.arguments import Specification
+from stocktss.results.cautions import Cautions
+from stocktss.results.codes import AUTOCORRELATED, NOT_NORMAL
 from stocktss.stats.residuals import lagged_correlations, ljung_box, normal_quantiles
 from stocktss.text import listed
 
 _ALPHA = 0.05  # for all the series' tests of one kind together (Bonferroni)
 _DETERMINED = 1e-9  # share of a variance that is rounding error
 _FEWEST = 8  # innovations that a test needs
+_FAULTS = {
+    "ljung_box_p": (AUTOCORRELATED, "Ljung-Box", "autocorrelated, so the model misses some of their pattern"),
+    "jarque_bera_p": (NOT_NORMAL, "Jarque-Bera", "not normal, so a few extreme values may sway the result"),
+}
 
 
 def residuals(spec: Specification, theta: Array, kind: str, standardize: bool | str) -> pd.DataFrame:
@@ -119,18 +125,12 @@ def tests(innovations: pd.DataFrame, lags: int | None) -> pd.DataFrame:
     return pd.DataFrame(rows, innovations.columns.rename("series"), columns)
 
 
-def failed_tests(tests: pd.DataFrame) -> tuple[str, ...]:
+def failed_tests(tests: pd.DataFrame) -> Cautions:
     flags = []
-    for column, test, fault in (
-        ("ljung_box_p", "Ljung-Box", "are autocorrelated, so the model misses some of their pattern"),
-        ("jarque_bera_p", "Jarque-Bera", "are not normal, so a few extreme values may sway the result"),
-    ):
-        failed = tests.index[tests[column] * tests[column].count() < _ALPHA]
-        if len(failed):
-            flags.append(
-                f"the residuals of {listed(failed)} {fault} ({test}, p < {_ALPHA} after allowing for the "
-                "number of tests)"
-            )
+    for column, (code, test, fault) in _FAULTS.items():
+        if len(failed := tests.index[tests[column] * tests[column].count() < _ALPHA]):
+            evidence = f"{test}, p < {_ALPHA} after allowing for the number of tests"
+            flags.append(code(f"the residuals of {listed(failed)} are {fault} ({evidence})"))
     return tuple(flags)
 
 

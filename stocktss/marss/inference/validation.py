@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from stocktss.arrays import Array
 from stocktss.errors import InputError, check_choice, check_count, warn
+from stocktss.marss.codes import UNSCORED_CELLS
 from stocktss.marss.estimation.estimator import Estimator
 from stocktss.marss.estimation.fitting import Method, maximise
 from stocktss.marss.estimation.flags import NO_INFORMATION
@@ -24,6 +25,8 @@ from stocktss.marss.specification.diffuse import check_diffuse
 from stocktss.optimise import CONVERGED
 from stocktss.parallel import Workers, generator, parallel_map, resolve_seed
 from stocktss.results import Result, Summary, caution_lines, wrap
+from stocktss.results.cautions import Cautions
+from stocktss.results.codes import FAILED_REFITS
 from stocktss.stats.intervals import normal_reach
 from stocktss.text import counted, table_text
 
@@ -42,7 +45,7 @@ class CrossValidation(Result):
     method: str  # "cells" or "future"
     steps: int  # how far ahead the future was predicted
     seed: int | None  # that dealt the cells into folds
-    flags: tuple[str, ...]
+    flags: Cautions
 
     @property
     def log_score(self) -> float:
@@ -117,13 +120,12 @@ def cross_validate(
     index = pd.MultiIndex.from_arrays([spec.years[t], spec.series[i]], names=["year", "series"])
     table = pd.DataFrame(columns | {"log_density": -(z**2 + np.log(2 * math.pi * se**2)) / 2}, index)
     flags = []
-    if np.isnan(z).any():
-        flags.append(
-            f"{np.isnan(z).sum()} of {z.size} cells are not scored, since the other data give no finite peak or say "
-            "nothing of them: compare models on the cells that all of them score"
-        )
+    if unscored := np.isnan(z).sum():
+        fault = "are not scored, since the other data give no finite peak or say nothing of them"
+        advice = "compare models on the cells that all of them score"
+        flags.append(UNSCORED_CELLS(f"{unscored} of {z.size} cells {fault}: {advice}"))
     if unconverged := sum(not converged for _, converged in found):
-        flags.append(f"{unconverged} of {len(found)} refits did not converge")
+        flags.append(FAILED_REFITS(f"{unconverged} of {len(found)} refits did not converge"))
     if flags:
         warn(f"The cross-validation is doubtful: {'; '.join(flags)}.")
     return CrossValidation(table, method, steps, seed, tuple(flags))

@@ -19,6 +19,7 @@ import pandas as pd
 
 from stocktss.arrays import Array
 from stocktss.errors import check_choice, check_count
+from stocktss.marss.codes import CRITERIA_DISAGREE
 from stocktss.marss.estimation.estimator import QUICK, Estimate, Estimator
 from stocktss.marss.estimation.memo import Memo
 from stocktss.marss.estimation.starts import series_noise
@@ -26,7 +27,10 @@ from stocktss.marss.inference.bootstrap import METHODS, chunk_size, replicate, s
 from stocktss.marss.inference.simulation import with_gaps
 from stocktss.marss.specification.arguments import Specification
 from stocktss.parallel import Workers, generator, parallel_map, refuse_too_many, resolve_seed
+from stocktss.results.cautions import Cautions
+from stocktss.results.codes import FAILED_REFITS, FEW_SIMULATIONS
 from stocktss.stats import criteria
+from stocktss.structure.codes import NO_AICB_RIVAL
 from stocktss.structure.data.study import Study
 from stocktss.structure.grid.fit import Outcome, simulated_aicc, win_shares
 from stocktss.structure.grid.tabulation import with_columns
@@ -54,7 +58,7 @@ class GridBootstrap(NamedTuple):
     hypotheses: pd.DataFrame
     penalties: pd.DataFrame
     answer: str
-    flags: tuple[str, ...]
+    flags: Cautions
     settings: dict[str, object]
 
 
@@ -150,7 +154,7 @@ def with_floors(spec: Specification) -> Specification:
     return replace(spec, floors=np.nan_to_num(floors, posinf=0.0))
 
 
-def _with_aicb(models: pd.DataFrame, penalties: Array) -> tuple[pd.DataFrame, list[tuple[str, ...]]]:
+def _with_aicb(models: pd.DataFrame, penalties: Array) -> tuple[pd.DataFrame, list[Cautions]]:
     summaries = [summarise_penalties(row) for row in penalties]
     found, deviance = pd.DataFrame(summaries).reindex(models.index), -2 * models["loglik"]
     aicb, median = deviance + found["mean"], deviance + found["median"]
@@ -179,32 +183,28 @@ def _by_hypothesis(hypotheses: pd.DataFrame, models: pd.DataFrame) -> pd.DataFra
     return with_columns(hypotheses, added)
 
 
-def _verdict(
-    models: pd.DataFrame, penalties: Array, model_flags: list[tuple[str, ...]]
-) -> tuple[str, tuple[str, ...]]:
+def _verdict(models: pd.DataFrame, penalties: Array, model_flags: list[Cautions]) -> tuple[str, Cautions]:
     order = models[np.isfinite(models["aicb"])].sort_values("aicb", kind="stable")
     if order.empty:
-        return "No model has a finite AICb.", ("no model has a finite AICb",)
+        return "No model has a finite AICb.", (FAILED_REFITS("no model has a finite AICb"),)
     leaders, failed = order.drop_duplicates("hypothesis"), int(models["n_failed"].sum())
     names = models["hypothesis"].to_list()
     first, by_aicc, by_median = names[order.index[0]], names[0], names[models["aicb_median"].argmin()]
-    flags = [f"best model by AICb: {flag}" for flag in model_flags[order.index[0]]]
+    flags = [flag.about("best model by AICb") for flag in model_flags[order.index[0]]]
     if failed:
-        flags.append(f"{failed:,} of {penalties.size:,} refits found no finite peak, and are left out")
+        lost = f"{failed:,} of {penalties.size:,} refits"
+        flags.append(FAILED_REFITS(f"{lost} found no finite peak, and are left out"))
     if first != by_aicc:
-        flags.append(f"AICb and AICc disagree: {first} against {by_aicc}")
+        flags.append(CRITERIA_DISAGREE(f"AICb and AICc disagree: {first} against {by_aicc}"))
     if len(leaders) == 1:
         for row in models.index[models["hypothesis"] != first][:1]:
-            flags.append(
-                f"AICb compares no hypotheses here: top={row + 1} (--top) would reach the nearest rival"
-            )
+            advice = f"top={row + 1} (--top) would reach the nearest rival"
+            flags.append(NO_AICB_RIVAL(f"AICb compares no hypotheses here: {advice}"))
         return f"All models with an AICb belong to {first}.", tuple(flags)
-    second = leaders.iloc[1]
+    second, lead = leaders.iloc[1][["hypothesis", "delta_aicb"]]
     differences = penalties[leaders.index[1]] - penalties[leaders.index[0]]
     error = float(np.nanstd(differences, ddof=1)) / math.sqrt(np.isfinite(differences).sum())
-    if not second["delta_aicb"] > _SURE * error:
-        flags.append(f"the AICb lead of {first} over {second['hypothesis']} is within Monte Carlo error")
-    return (
-        f"By AICb, {first} leads {second['hypothesis']} by {second['delta_aicb']:.1f} "
-        f"(Monte Carlo error {error:.1f}); by its median form, {by_median} leads."
-    ), tuple(flags)
+    if not lead > _SURE * error:
+        flags.append(FEW_SIMULATIONS(f"the AICb lead of {first} over {second} is within Monte Carlo error"))
+    answer = f"By AICb, {first} leads {second} by {lead:.1f} (Monte Carlo error {error:.1f})"
+    return f"{answer}; by its median form, {by_median} leads.", tuple(flags)

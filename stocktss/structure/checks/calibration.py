@@ -15,6 +15,9 @@ from stocktss.errors import InputError, check_count, warn
 from stocktss.marss.inference.simulation import with_gaps
 from stocktss.parallel import Workers, generator, refuse_too_many, resolve_seed
 from stocktss.results import Result, Summary, caution_lines, wrap
+from stocktss.results.cautions import Cautions
+from stocktss.results.codes import FEW_SIMULATIONS
+from stocktss.structure.codes import CHANCE_LEAD
 from stocktss.structure.data.study import Study
 from stocktss.structure.grid.fit import Outcome, Search, lowest_by_stocks, simulated_aicc
 from stocktss.structure.grid.persistence import check_persistence, describe_errors, to_simulate
@@ -32,7 +35,7 @@ class Calibration(Result):
     chance_leads: pd.Series  # one for each simulated data set
     p_value: float  # (1 + those at least as large) / (1 + n)
     seed: int
-    flags: tuple[str, ...]
+    flags: Cautions
     persistence: float = 0.0  # of the simulated errors, from year to year
 
     @property
@@ -82,9 +85,9 @@ def calibrate(
     p_value = (1 + int((leads >= lead - 1e-6).sum())) / (1 + n)
     flags = []
     if 1 / (1 + n) > _LEVEL:
-        flags.append(f"{n} simulated studies are too few for p to fall below {_LEVEL}")
+        flags.append(FEW_SIMULATIONS(f"{n} simulated studies are too few for p to fall below {_LEVEL}"))
     elif p_value > _LEVEL and lead > 0:
-        flags.append(f"a lead this large arises by chance (p = {p_value:.2g})")
+        flags.append(CHANCE_LEAD(f"a lead this large arises by chance (p = {p_value:.2g})"))
     if flags:
         warn(f"The ranking is doubtful: {flags[0]}.")
     simpler_name = truth.candidate.hypothesis.name

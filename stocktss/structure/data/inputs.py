@@ -11,6 +11,8 @@ from stocktss.arrays import Array
 from stocktss.errors import InputError, InputWarning, check_choice, suggest, warn
 from stocktss.marss.specification.arguments import refuse_empty_series
 from stocktss.names import name_key
+from stocktss.results.cautions import Caution, Cautions
+from stocktss.results.codes import UNCODED
 from stocktss.structure.data.forms import KNOWN, Axes
 from stocktss.structure.data.study import Study
 from stocktss.tables import TableLike, as_table, covariate_table, every_year, on_years, refuse_cells
@@ -96,11 +98,11 @@ def read_gear_changes(given: GearLike | None, indices: pd.DataFrame) -> tuple[tu
     return tuple(changes)
 
 
-def _cautions(indices: IndicesLike) -> tuple[str, ...]:
-    """The flags that ``fit.index`` left on its tables."""
+def _cautions(indices: IndicesLike) -> Cautions:
+    """The cautions that ``fit.index`` left on its tables. A Parquet file keeps their text, but not their codes."""
     tables = indices if isinstance(indices, Mapping) else {"": indices}
     return tuple(
-        f"{f'index {name}'.strip()}: {flag}"
+        (flag if isinstance(flag, Caution) else UNCODED(flag)).about(f"index {name}".strip())
         for name, table in tables.items()
         for flag in getattr(table, "attrs", {}).get("flags", ())
     )

@@ -20,6 +20,7 @@ from stocktss.arrays import Array
 from stocktss.errors import InputError
 from stocktss.marss.specification.arguments import Specification
 from stocktss.marss.specification.notation import Labels, Pattern, indicator, scaling
+from stocktss.results.cautions import Cautions
 from stocktss.structure.data.forms import AR1, FREE_RHO, Axes, distinct_forms, error_pattern, state_pattern
 from stocktss.tables import later_years
 
@@ -75,7 +76,7 @@ class Study:
     axes: Axes
     transform: str
     scaled_years: int  # the first rows, over which covariates are z-scored
-    cautions: Labels = ()  # that came with the indices
+    cautions: Cautions = ()  # that came with the indices
     gear_changes: tuple[tuple[str, int], ...] = ()  # a survey, and the first row of its new gear
     spreads: pd.Series | None = None  # the SD by which each survey's log index was divided, if it was
     links: tuple[int, ...] | None = None  # in a search, each survey's neighbours as bits

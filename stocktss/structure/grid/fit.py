@@ -20,6 +20,8 @@ from stocktss.marss.estimation.memo import Memo
 from stocktss.marss.inference.bootstrap import chunk_size
 from stocktss.optimise import BAD_START
 from stocktss.parallel import Workers, parallel_map
+from stocktss.results.cautions import Cautions
+from stocktss.results.codes import FAILED
 from stocktss.stats import criteria
 from stocktss.structure.data.study import Candidate, Study
 from stocktss.structure.grid.nesting import carry_over, shortfalls
@@ -38,7 +40,7 @@ class Outcome(NamedTuple):
     estimate: Estimate
     n_params: int
     aicc: float
-    flags: tuple[str, ...]
+    flags: Cautions
 
     def as_truth(self, study: Study) -> Truth:
         return Truth(study.specification(self.candidate), self.estimate.theta)
@@ -136,7 +138,8 @@ def _fit(study: Study, job: _Job, memo: Memo) -> Outcome:
             estimate = replace(estimate, has_spike=estimate.has_spike or before.has_spike)
         flags = fit_flags(spec, estimator.guide, estimate)
     except (ArithmeticError, ValueError) as error:  # one model must not take the grid down
-        estimate, flags = Estimate(np.full(spec.n_params, np.nan), math.nan, BAD_START), (f"failed: {error}",)
+        estimate = Estimate(np.full(spec.n_params, np.nan), math.nan, BAD_START)
+        flags = (FAILED(f"failed: {error}"),)
     failed = math.isnan(estimate.loglik)
     aicc = math.nan if failed else criteria.aicc(estimate.loglik, spec.n_params, spec.n_obs)
     return Outcome(job.candidate, replace(estimate, information=None), spec.n_params, aicc, flags)

@@ -13,6 +13,8 @@ import pandas as pd
 from stocktss.marss.estimation.estimator import Estimator
 from stocktss.marss.inference.intervals import standard_errors
 from stocktss.marss.inference.smoothing import Smoother
+from stocktss.results.cautions import Cautions
+from stocktss.structure.codes import DISPUTED_GROWTH
 from stocktss.structure.data.study import Study
 from stocktss.structure.grid.fit import Outcome
 from stocktss.structure.grid.tabulation import CLOSE
@@ -20,9 +22,7 @@ from stocktss.structure.grid.tabulation import CLOSE
 _REACH = 1.96  # standard errors in half of a 95% interval
 
 
-def choose_preferred(
-    study: Study, models: pd.DataFrame, outcomes: Sequence[Outcome]
-) -> tuple[int, list[str]]:
+def choose_preferred(study: Study, models: pd.DataFrame, outcomes: Sequence[Outcome]) -> tuple[int, Cautions]:
     """Its row, and what is doubtful about growth rates."""
     close = models[models["delta_aicc"] < CLOSE].sort_values("n_params", kind="stable").index
     row, passed_over, doubts = 0, [], list[str]()
@@ -35,18 +35,16 @@ def choose_preferred(
             break
         passed_over += [f"the simpler model in row {simpler} is not preferred: it {doubts[0]}"]
     doubts = [f"the preferred model {doubt}" for doubt in doubts if row]
-    return row, [*passed_over[:1], *doubts, *_against_paths(study, outcomes[row])]
+    return row, tuple(
+        map(DISPUTED_GROWTH, [*passed_over[:1], *doubts, *_against_paths(study, outcomes[row])])
+    )
 
 
 def _growth(study: Study, outcome: Outcome) -> pd.DataFrame | None:
     """The ``stock``, its ``rate`` and that one's ``se``, for each survey. With B free, u is no growth rate."""
     if outcome.candidate.B != "identity":
         return None
-    spec, theta, hypothesis = (
-        study.specification(outcome.candidate),
-        outcome.estimate.theta,
-        outcome.candidate[0],
-    )
+    (spec, theta), hypothesis = outcome.as_truth(study), outcome.candidate.hypothesis
     estimate = replace(outcome.estimate, information=Estimator(spec).information(theta))
     errors = np.nan_to_num(standard_errors(spec, estimate)["se"].to_numpy(), posinf=1e9)
     rate, se = (spec.value("u", values).ravel()[list(hypothesis.grouping)] for values in (theta, errors))

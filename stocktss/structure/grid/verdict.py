@@ -1,14 +1,17 @@
 """A ranking in words: who leads and by how much, and what is doubtful."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from stocktss.marss.estimation.flags import NO_NOISE
+from stocktss.marss.codes import CRITERIA_DISAGREE, NO_PROCESS_VARIANCE, SPIKE
 from stocktss.marss.inference.residuals import residuals
 from stocktss.results import WIDTH
+from stocktss.results.cautions import Caution
+from stocktss.results.codes import AUTOCORRELATED, FAILED, NO_AICC, NOT_CONVERGED, WEAK_LEAD
+from stocktss.structure import codes
 from stocktss.structure.data.forms import AR1
 from stocktss.structure.data.study import Hypothesis, Study
 from stocktss.structure.grid.fit import TIE, Outcome
@@ -46,65 +49,57 @@ def preference(row: pd.Series) -> str:
 
 def ranking_flags(
     study: Study, models: pd.DataFrame, hypotheses: pd.DataFrame, outcomes: Sequence[Outcome], preferred: int
-) -> list[str]:
-    flags = []
-    close = hypotheses.index[hypotheses["delta_aicc"] < CLOSE]
-    if len(close) > 1:
-        flags.append(f"the lead is weak: {listed(close)} are within {CLOSE:g} AICc units of each other")
-    if hypotheses["support"].idxmax() != hypotheses.index[0]:
-        flags.append(
-            f"over all its variants, {hypotheses['support'].idxmax()} has more support than the leader"
-        )
-    flags += [f"preferred model: {flag}" for flag in outcomes[preferred].flags]
-    flags += [f"best model: {flag}" for flag in outcomes[0].flags if flag not in outcomes[preferred].flags]
-    if any(flag.startswith(NO_NOISE) for flag in outcomes[preferred].flags + outcomes[0].flags):
-        flags.append(
+) -> Iterator[Caution]:
+    if len(close := hypotheses.index[hypotheses["delta_aicc"] < CLOSE]) > 1:
+        yield WEAK_LEAD(f"the lead is weak: {listed(close)} are within {CLOSE:g} AICc units of each other")
+    if (supported := hypotheses["support"].idxmax()) != hypotheses.index[0]:
+        yield CRITERIA_DISAGREE(f"over all its variants, {supported} has more support than the leader")
+    best, chosen = outcomes[0], outcomes[preferred]
+    yield from (flag.about("preferred model") for flag in chosen.flags)
+    yield from (flag.about("best model") for flag in best.flags if flag not in chosen.flags)
+    if NO_PROCESS_VARIANCE.among(chosen.flags + best.flags):
+        yield NO_PROCESS_VARIANCE(
             "with no process variance, a stock's part in the ranking rests on its trend and covariates alone, "
             "and its state interval has no width unless it carries the parameters' uncertainty"
         )
     failed, spiked = models["loglik"].isna(), np.array([each.estimate.has_spike for each in outcomes])
-    for chosen, fault in (
-        (failed, "failed, and are not ranked"),
-        (np.isinf(models["aicc"]), "have too many parameters for the data, and are not ranked"),
-        (~failed & ~models["converged"], "did not converge, and may rank too low"),
-        (~failed & spiked, "have an unbounded spike, and are ranked on their best finite peak"),
+    for code, rows, fault in (
+        (FAILED, failed, "failed, and are not ranked"),
+        (NO_AICC, np.isinf(models["aicc"]), "have too many parameters for the data, and are not ranked"),
+        (NOT_CONVERGED, ~failed & ~models["converged"], "did not converge, and may rank too low"),
+        (SPIKE, ~failed & spiked, "have an unbounded spike, and are ranked on their best finite peak"),
     ):
-        if chosen.any():
-            flags.append(f"{chosen.sum()} of {len(models)} models {fault}")
-    flags += _understated_errors(study, outcomes[preferred]) + _persistent_errors(study, outcomes[0])
-    scant = study.surveys[(~np.isnan(study.y)).sum(axis=0) < 3]
-    if len(scant):
-        flags.append(
-            f"with under 3 values, these surveys say next to nothing of their stock: {listed(scant)}"
+        if rows.any():
+            yield code(f"{rows.sum()} of {len(models)} models {fault}")
+    yield from (*_understated_errors(study, chosen), *_persistent_errors(study, best))
+    if scant := listed(study.surveys[(~np.isnan(study.y)).sum(axis=0) < 3]):
+        yield codes.SHORT_SURVEY(
+            f"with under 3 values, these surveys say next to nothing of their stock: {scant}"
         )
-    return [*flags, *twin_flags([outcome.candidate.hypothesis for outcome in outcomes]), *study.cautions]
+    yield from (*twin_flags([outcome.candidate.hypothesis for outcome in outcomes]), *study.cautions)
 
 
-def _understated_errors(study: Study, outcome: Outcome) -> list[str]:
+def _understated_errors(study: Study, outcome: Outcome) -> Iterator[Caution]:
     """Errors that are taken as known, and are too small, make every difference between surveys look like a stock."""
     if outcome.candidate.R != "known":
-        return []
-    errors = residuals(
-        study.specification(outcome.candidate), outcome.estimate.theta, "model", True
-    ).to_numpy()
+        return
+    errors = residuals(*outcome.as_truth(study), "model", True).to_numpy()
     squares = pd.Series(errors[~np.isnan(errors)] ** 2)
-    if not squares.mean() > 1 + 4 * (2 / max(len(squares), 1)) ** 0.5:
-        return []
-    return [
-        f"the surveys scatter {squares.mean() ** 0.5:.1f} times as much as their known errors allow, which can "
-        "decide the ranking wrongly: add R='known + unequal'"
-    ]
+    if squares.mean() > 1 + 4 * (2 / max(len(squares), 1)) ** 0.5:
+        yield codes.UNDERSTATED_ERRORS(
+            f"the surveys scatter {squares.mean() ** 0.5:.1f} times as much as their known errors allow, which can "
+            "decide the ranking wrongly: add R='known + unequal'"
+        )
 
 
-def _persistent_errors(study: Study, best: Outcome) -> list[str]:
+def _persistent_errors(study: Study, best: Outcome) -> Iterator[Caution]:
     """A model with independent errors can explain a lasting difference between surveys only by another stock."""
-    if AR1 in study.axes.R or not (found := autocorrelation(best.as_truth(study))):
-        return []
-    return [
-        f"the best model's residuals are autocorrelated ({found:.2f} from one value to the next), and AICc takes "
-        "survey errors that persist for extra stocks: add R='ar1' (--R ar1), and read the probabilities, which "
-        "allow for them"
-    ]
+    if AR1 not in study.axes.R and (found := autocorrelation(best.as_truth(study))):
+        yield AUTOCORRELATED(
+            f"the best model's residuals are autocorrelated ({found:.2f} from one value to the next), and AICc takes "
+            "survey errors that persist for extra stocks: add R='ar1' (--R ar1), and read the probabilities, which "
+            "allow for them"
+        )
 
 
 def exact_search(total: int, shown: int, share: float) -> str:
@@ -112,28 +107,24 @@ def exact_search(total: int, shown: int, share: float) -> str:
     return f"The search is exact over all {total:,} groupings; {held}."
 
 
-def search_flags(search: str | None, visited: int, stocks: int) -> list[str]:
-    flags = []
+def search_flags(search: str | None, visited: int, stocks: int) -> Iterator[Caution]:
     if search == "local":
-        flags.append(
+        yield codes.LOCAL_SEARCH(
             f"there are more groupings than max_groupings, so the search was local: it visited {visited:,}, "
             "may have missed the best, and shares the support among those alone (it is exact if the stocks share "
             "no free value, as by default, and max_subsets covers them)"
         )
     if search and stocks > 1:
-        flags.append(
-            f"the best of {visited:,} groupings wins partly by chance: calibrate its lead (--calibrate)"
-        )
-    return flags
+        advice = "calibrate its lead (--calibrate)"
+        yield codes.CHANCE_LEAD(f"the best of {visited:,} groupings wins partly by chance: {advice}")
 
 
-def twin_flags(hypotheses: list[Hypothesis]) -> list[str]:
+def twin_flags(hypotheses: list[Hypothesis]) -> list[Caution]:
     groups: dict[tuple[int, ...], list[str]] = {}
     for hypothesis in dict.fromkeys(hypotheses):
         groups.setdefault(hypothesis.grouping, []).append(hypothesis.name)
-    return [
-        f"{listed(names)} group the surveys in the same way" for names in groups.values() if len(names) > 1
-    ]
+    twins = [listed(names) for names in groups.values() if len(names) > 1]
+    return [codes.SAME_GROUPING(f"{names} group the surveys in the same way") for names in twins]
 
 
 def table_lines(hypotheses: pd.DataFrame) -> list[str]:
