@@ -22,6 +22,12 @@ def counted(count: int, one: str, many: str = "") -> str:
     return f"{count:,} {one if count == 1 else many or one + 's' * (not one.endswith('series'))}"
 
 
+def span(index: "pd.Index") -> str:
+    """Its first and last labels, as in "1990 to 2020"."""
+    first, last = index.to_flat_index()[[0, -1]].astype(str)
+    return first if len(index) == 1 else f"{first} to {last}"
+
+
 def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 

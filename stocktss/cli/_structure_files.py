@@ -1,4 +1,4 @@
-"""The files that ``stocktss structure`` reads, and the tables that it writes."""
+"""The files that ``stocktss structure`` reads."""
 
 import argparse
 from collections.abc import Callable
@@ -13,7 +13,6 @@ from stocktss.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from stocktss.structure import Ranking, StructureProbabilities
     from stocktss.structure.data.groupings import NeighboursLike
 
 
@@ -104,35 +103,3 @@ def read_places(args: argparse.Namespace, indices: "pd.DataFrame") -> "pd.DataFr
 
     places = pd.concat(map(read_coordinates, paths))
     return locate(indices.columns, places) if args.places else places  # the report says if these do not fit
-
-
-def tables_of(ranking: "Ranking") -> dict[str, Any]:
-    fit = ranking.preferred
-    states = fit.state_intervals()
-    wider = fit.state_intervals(parameter_uncertainty=True)[["se", "lower", "upper"]]
-    states = states.join(wider.rename(columns="{}_with_parameters".format, level=0))
-    tables: dict[str, Any] = {
-        "models": ranking.table,
-        "hypotheses": ranking.hypotheses.reset_index(drop=True),
-        "same_stock": ranking.same_stock,
-        "preferred_params": fit.conf_int(),
-        "preferred_states": states.stack(future_stack=True).rename_axis(["year", "stock"]),
-        "params_by_covariates": ranking.params_by_covariates(),
-    }
-    if "search" in ranking.settings:
-        tables["groupings"] = ranking.groupings.T.rename_axis("hypothesis")
-    return tables
-
-
-def tables_of_probabilities(found: "StructureProbabilities", table: "pd.DataFrame") -> dict[str, Any]:
-    tables: dict[str, Any] = {
-        "probabilities": table,
-        "probable_same_stock": found.same_stock,
-        "n_stocks": found.n_stocks.to_frame(),
-        "paths": found.paths(),
-        "growth": found.growth(),
-        "survey_checks": found.surveys,
-    }
-    if "max_stocks" in found.settings:
-        tables["probable_groupings"] = found.groupings.T.rename_axis("hypothesis")
-    return tables

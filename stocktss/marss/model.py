@@ -5,6 +5,8 @@ y[t] = Z x[t]   + a + D d[t] + H v[t],    v ~ N(0, R)
 x[tinitx] ~ N(x0, V0)                     tinitx = 0: one step before the first row; 1: at the first row
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any, Never, TypeAlias
 
@@ -64,6 +66,15 @@ class MARSS:
             covariances of those, with a row for each column of G and H.
         diffuse: True, or the names of some states, to give their first values a flat prior in place of x0 and V0.
             If all are diffuse, the model starts at the first row.
+        unknown: Any other argument is refused, with the name that it has here if R's MARSS knows it.
+
+    Examples:
+        >>> import stocktss as st
+        >>> import numpy as np
+        >>> y = np.log(st.read_indices(st.example_path("structure/indices.csv")))  # simulated
+        >>> fit = st.MARSS(y[["Biscay", "Portugal", "Cadiz"]], Z=["west", "south", "south"]).fit()
+        >>> fit.converged, list(fit.states.columns)
+        (True, ['west', 'south'])
     """
 
     def __init__(

@@ -1,5 +1,7 @@
 """What a fitted MARSS model says of each step: its states, fitted values, forecasts, residuals and draws."""
 
+from __future__ import annotations
+
 import functools
 
 import pandas as pd
@@ -24,12 +26,12 @@ class Paths(LikelihoodResult):
     @property
     def states(self) -> pd.DataFrame:
         """The smoothed states, years by states."""
-        return pd.DataFrame(self._smoothed["estimate"], copy=True)
+        return pd.DataFrame(self._smoothed["estimate"])
 
     @property
     def states_se(self) -> pd.DataFrame:
         """Their standard errors, with the parameters taken as known."""
-        return pd.DataFrame(self._smoothed["se"], copy=True)
+        return pd.DataFrame(self._smoothed["se"])
 
     @functools.cached_property
     def _smoothed(self) -> pd.DataFrame:
@@ -151,6 +153,5 @@ class Paths(LikelihoodResult):
             keep_gaps: Leave the series' gaps empty.
             seed: Equal seeds give equal draws.
         """
-        return simulation.table(
-            Smoother(self._spec, self._estimate.theta), n, conditional, of, keep_gaps, seed
-        )
+        smoother = Smoother(self._spec, self._estimate.theta)
+        return simulation.table(smoother, n, conditional, of, keep_gaps, seed)

@@ -1,9 +1,13 @@
 """A fitted MARSS model, and the ways in to all that can be asked of it."""
 
+from __future__ import annotations
+
+import functools
+import math
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -15,18 +19,17 @@ from stocktss.marss.estimation.estimator import REASONS, Estimate, Estimator
 from stocktss.marss.estimation.flags import fit_flags
 from stocktss.marss.inference import intervals
 from stocktss.marss.inference.bootstrap import Bootstrap, bootstrap
+from stocktss.marss.inference.prediction import long_form
 from stocktss.marss.inference.validation import CrossValidation, cross_validate
 from stocktss.marss.paths import Paths
 from stocktss.marss.specification.arguments import Specification
 from stocktss.optimise import CONVERGED
 from stocktss.parallel import MOST_FITS, Workers
-from stocktss.results import Summary, caution_lines, wrap
+from stocktss.results import Summary, Tables, caution_lines, wrap
 from stocktss.results.cautions import Cautions
-from stocktss.text import counted
+from stocktss.text import counted, span
 
-if TYPE_CHECKING:
-    from stocktss.structure.data.study import Candidate, Study
-
+_MOST_NAMED = 4  # states in the answer
 _NO_VARIANCE = 1e-5  # as a share of the data's own
 _NO_NOISE_ADVICE = (
     "A state with no process variance is just its trend and covariates, and its interval has no width. "
@@ -49,26 +52,63 @@ class MARSSFit(Paths):
 
     Tables with intervals have two levels of columns: ``estimate``, ``se``, ``lower`` and ``upper``, and under
     each the series or states. So ``fit.forecast(5)["upper"]`` is years by series.
+
+    Attributes:
+        loglik: The log-likelihood at the estimates.
+        n_params: K, the number of free values, x0 included.
+        n_obs: N, the number of observed cells.
+        converged, stop_reason: Whether the search reached a peak, and why it stopped.
+        flags: The cautions about the search and its peak. ``cautions`` adds those about the residuals.
+        method: ``"auto"``, ``"em"``, ``"bfgs"`` or ``"reml"``.
+        n_iter: The steps of the climb that found the answer.
+        transform: For a model from a ranking, how its indices became ``y``, such as ``"log"``; otherwise None.
     """
 
     loglik: float
-    n_params: int  # K: every free value, x0 included
-    n_obs: int  # N: the observed cells
+    n_params: int
+    n_obs: int
     converged: bool
     stop_reason: str
     flags: Cautions
-    method: str  # "auto", "em", "bfgs" or "reml"
-    n_iter: int  # steps of the climb that found the answer
+    method: str
+    n_iter: int
     _spec: Specification
     _estimate: Estimate
-    _origin: "tuple[Study, Candidate] | None" = None  # if the model comes from a ranking
+    transform: str | None = None
+    _origin: Any = None  # what a ranking keeps of how it built this model
+
+    @property
+    def answer(self) -> str:
+        """What was fitted, how well, and how the states moved."""
+        spec, (state, series) = self._spec, ("stock", "survey") if self.transform else ("state", "series")
+        sizes = f"{counted(len(spec.states), state)} to {counted(len(spec.series), series)}"
+        likelihood = "REML log-likelihood" if self.method == "reml" else "log-likelihood"
+        aicc = f"an AICc of {self.aicc:.2f}" if self.aicc < math.inf else "too few observations for an AICc"
+        outcome = "converged" if self.converged else "did not converge"
+        return (
+            f"The model fits {sizes} ({span(spec.years)}; {counted(self.n_obs, 'observation')}). "
+            f"It {outcome}, with {counted(self.n_params, 'free value')}, "
+            f"a {likelihood} of {self.loglik:.2f} and {aicc}.{_changes(self)}"
+        )
+
+    @functools.cached_property
+    def cautions(self) -> Cautions:
+        """The reasons to doubt the fit, each with a stable ``code``: ``flags``, and then ``residual_flags()``."""
+        return self.flags + self.residual_flags()
+
+    def _tables(self) -> Tables:
+        return {
+            "parameters": self.params,
+            "states": long_form(self._smoothed, "state"),
+            "parameter_intervals": self.conf_int,
+            "fitted": lambda: long_form(self.fitted(), "series"),
+            "residual_tests": self.residual_tests,
+        }
 
     @property
     def params(self) -> pd.Series:
         """The free values, named ``matrix.name``."""
-        return pd.Series(
-            self._estimate.theta, pd.Index(self._spec.names, name="parameter"), name="estimate", copy=True
-        )
+        return pd.Series(self._estimate.theta, pd.Index(self._spec.names, name="parameter"), name="estimate")
 
     @property
     def matrices(self) -> dict[str, Array]:
@@ -83,19 +123,14 @@ class MARSSFit(Paths):
     @property
     def y(self) -> pd.DataFrame:
         """The data, with a row for every step."""
-        return pd.DataFrame(self._spec.y, self._spec.years, self._spec.series, copy=True)
+        return pd.DataFrame(self._spec.y, self._spec.years, self._spec.series)
 
     @property
     def c(self) -> pd.DataFrame:
         """The covariates of the states, with the columns and on the scale that ``forecast`` takes."""
         spec = self._spec
         values = spec.c if spec.c_scaling is None else spec.c * spec.c_scaling[1] + spec.c_scaling[0]
-        return pd.DataFrame(values, spec.years, list(spec.c_names), copy=True)
-
-    @property
-    def transform(self) -> str | None:
-        """For a model from a ranking, how its indices became ``y``, such as ``"log"``; otherwise None."""
-        return None if self._origin is None else self._origin[0].transform
+        return pd.DataFrame(values, spec.years, list(spec.c_names))
 
     @property
     def diffuse(self) -> tuple[str, ...]:
@@ -202,11 +237,8 @@ class MARSSFit(Paths):
             f"{'REML log' if restricted else 'Log'}-likelihood {self.loglik:.3f}, {self.n_params} free values, "
             f"AIC {self.aic:.2f}, AICc {self.aicc:.2f}",
             wrap(f"{'Converged' if self.converged else 'Stopped'} ({self.method}): {self.stop_reason}."),
+            *comparable_only(self),
         ]
-        if restricted:
-            lines.append("REML compares only models with the same x0, u, a, C and D.")
-        if self.diffuse:
-            lines.append("This likelihood compares only models with the same diffuse states.")
         if self.n_params:
             table = intervals.standard_errors(spec, self._estimate).rename_axis(None)
             lines += ["", table.to_string(float_format="{:.4g}".format, na_rep="-", max_rows=80)]
@@ -214,9 +246,33 @@ class MARSSFit(Paths):
         return Summary("\n".join(lines + caution_lines([*self.flags, *advice])))
 
 
-def make_fit(
-    estimator: Estimator, estimate: Estimate, method: str, origin: "tuple[Study, Candidate] | None" = None
-) -> MARSSFit:
+def comparable_only(fit: MARSSFit) -> list[str]:
+    """Which models its likelihood may be compared with, unless that is any."""
+    restricted = ["REML compares only models with the same x0, u, a, C and D."] * (fit.method == "reml")
+    return restricted + ["This likelihood compares only models with the same diffuse states."] * bool(
+        fit.diffuse
+    )
+
+
+def members(fit: MARSSFit) -> dict[str, list[object]] | None:
+    """The series that see each state, if Z only assigns series to states."""
+    Z = fit.matrices["Z"]
+    if Z.ndim > 2 or not np.isin(Z, (0, 1)).all() or (Z.sum(axis=1) > 1).any():
+        return None
+    return {state: list(fit.y.columns[Z[:, k] == 1]) for k, state in enumerate(fit.states.columns)}
+
+
+def _changes(fit: MARSSFit) -> str:
+    """How the states moved. A factor's sign is arbitrary, so nothing is said of those."""
+    states = fit.states
+    if not members(fit) or states.shape[1] > _MOST_NAMED or len(states) < 2:
+        return ""
+    changes = (states.iloc[-1] - states.iloc[0]).items()
+    parts = [f"{name} {'fell' if change < 0 else 'rose'} by {abs(change):.3g}" for name, change in changes]
+    return f" From first to last, {', '.join(parts)}, in the units of the fitted data."
+
+
+def make_fit(estimator: Estimator, estimate: Estimate, method: str) -> MARSSFit:
     spec = estimator.spec
     return MARSSFit(
         loglik=estimate.loglik,
@@ -229,5 +285,4 @@ def make_fit(
         n_iter=estimate.steps,
         _spec=spec,
         _estimate=estimate,
-        _origin=origin,
     )

@@ -1,5 +1,7 @@
 """The main job: rank hypotheses of stock structure from survey indices."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 
@@ -52,6 +54,18 @@ def compare_structures(
         zeros: ``"gap"`` leaves out indices that are zero; ``"error"`` refuses them under the logarithm.
         n_jobs, executor, progress: Threads (by default all cores) or any Executor; whether to show a bar.
         max_fits: A grid of more models than this is refused.
+
+    Returns:
+        The ranking: its ``table`` of models, its ``hypotheses``, and its ``best`` and ``preferred`` fits. Its
+        ``probabilities()`` are the answer to quote.
+
+    Examples:
+        >>> import stocktss as st
+        >>> indices = st.read_indices(st.example_path("structure/indices.csv"))  # simulated
+        >>> hypotheses = st.read_hypotheses(st.example_path("structure/hypotheses.csv"))
+        >>> ranking = st.compare_structures(indices, hypotheses, u="equal", Q="diagonal and equal")
+        >>> ranking.hypotheses.index[0]
+        'H9'
     """
     study = read_study(
         indices, transform, zeros, cv, shared, by_area, read_axes(u=u, Q=Q, R=R, B=B), gear_changes

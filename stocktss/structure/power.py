@@ -1,5 +1,7 @@
 """Would these surveys find this structure if it were true? Simulate from it, rank again, count the winners."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
@@ -13,7 +15,7 @@ from stocktss.errors import InputError, check_count, check_number, warn
 from stocktss.marss.inference.simulation import with_gaps
 from stocktss.marss.result import MARSSFit
 from stocktss.parallel import MOST_FITS, Workers, generator, refuse_too_many, resolve_seed
-from stocktss.results import Result, Summary, caution_lines, wrap
+from stocktss.results import Result, Summary, Tables, caution_lines, wrap
 from stocktss.results.cautions import Cautions
 from stocktss.results.codes import FAILED_REFITS
 from stocktss.structure.codes import LOW_POWER
@@ -33,15 +35,24 @@ _ENOUGH = 0.8
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Power(Result):
-    """What ``structure_power`` returns. Both tables have a row for each scenario and truth."""
+    """What ``structure_power`` returns. Both tables have a row for each scenario and truth.
 
-    table: pd.DataFrame  # the share of simulated studies that each hypothesis (columns) wins
-    power: pd.DataFrame  # `power`, the share won by the truth, and its Monte Carlo error `se`
+    Attributes:
+        table: The share of simulated studies that each hypothesis (columns) wins.
+        power: The share won by the truth (``power``), and its Monte Carlo error ``se``.
+        n, seed: The simulated studies for each row, and their seed.
+        answer: The first truth's power, in words.
+        flags: The same as ``cautions``.
+        persistence: By truth, the correlation of its simulated errors from year to year.
+    """
+
+    table: pd.DataFrame
+    power: pd.DataFrame
     n: int
     seed: int
     answer: str
     flags: Cautions
-    persistence: pd.Series  # by truth, the correlation of its simulated errors from year to year
+    persistence: pd.Series
 
     @property
     def rivals(self) -> pd.DataFrame:
@@ -50,6 +61,9 @@ class Power(Result):
         wrong = self.table.mask(truths[:, None] == self.table.columns.to_numpy(), 0.0)
         shares = wrong.max(axis=1)
         return pd.DataFrame({"main_rival": wrong.idxmax(axis=1).where(shares > 0), "rival_wins": shares})
+
+    def _tables(self) -> Tables:
+        return {"power": self.power, "power_winners": self.table}
 
     def summary(self) -> Summary:
         rivals = [f"{share:.2f} {name}" if share else "none" for name, share in self.rivals.to_numpy()]
@@ -102,6 +116,18 @@ def structure_power(
         u, Q, R: The forms to rank over. A truth from a ranking brings that ranking's u and Q, and its own R,
             B and covariates. For any other, the defaults are those of ``compare_structures``.
         seed, n_jobs, executor, progress, max_fits: As in ``Ranking.bootstrap``.
+
+    Returns:
+        For each scenario and truth, its ``power``, and a ``table`` of how often each hypothesis wins.
+
+    Examples:
+        >>> import stocktss as st
+        >>> indices = st.read_indices(st.example_path("structure/indices.csv"))  # simulated
+        >>> hypotheses = st.read_hypotheses(st.example_path("structure/hypotheses.csv"))[["H1", "H9"]]
+        >>> ranking = st.compare_structures(indices, hypotheses, u="equal", Q="diagonal and equal")
+        >>> power = st.structure_power(ranking.best, hypotheses, n=20, seed=1)
+        >>> power.table.idxmax(axis=1).to_dict()
+        {('as surveyed', 'H9'): 'H9'}
     """
     n, seed = check_count("n", n), resolve_seed(seed)
     plans, forms = [], {name: form for name, form in (("u", u), ("Q", Q), ("R", R)) if form is not None}
@@ -197,19 +223,15 @@ def _scenarios(
         every, cycled = np.append(np.arange(steps), rows), np.arange(steps + years) % steps
         longer = replace(spec.extended(rows), c=spec.c[cycled], d=spec.d[cycled])
         if study.gear_changes:  # the last gear stays
-            longer.patterns["a"] = spec.patterns["a"].at_steps(
-                np.minimum(np.arange(steps + years), steps - 1)
-            )
-        yield _Trial(
-            f"{years} more years", Truth(longer, theta), study.at_rows(every, cycled), trial.hypotheses
-        )
+            held = np.minimum(np.arange(steps + years), steps - 1)
+            longer.patterns["a"] = spec.patterns["a"].at_steps(held)
+        later = study.at_rows(every, cycled)
+        yield _Trial(f"{years} more years", Truth(longer, theta), later, trial.hypotheses)
     for position in match_names(_each(drop), study.surveys, "survey", "the indices"):
         if len(study.surveys) < 2:
             raise InputError("Dropping a survey needs at least two surveys.")
         fewer, hypotheses = study.with_surveys(np.arange(len(study.surveys)) != position, trial.hypotheses)
-        yield trial._replace(
-            scenario=f"without {study.surveys[position]}", study=fewer, hypotheses=hypotheses
-        )
+        yield _Trial(f"without {study.surveys[position]}", trial.truth, fewer, hypotheses)
     for scale in _each(error_scale):
         factor = check_number("error_scale", scale, 0, strict=True) ** 2
         scaled = study if study.known is None else replace(study, known=study.known * factor)
@@ -231,12 +253,5 @@ def _result(table: pd.DataFrame, n: int, seed: int, persistence: pd.Series) -> P
     if flags:
         warn(f"The power is doubtful: {'; '.join(flags)}.")
     power = pd.DataFrame({"power": found, "se": np.sqrt(found * (1 - found) / n)}, table.index)
-    return Power(
-        table,
-        power,
-        n,
-        seed,
-        capitalised(answer) + describe_errors(persistence.iloc[0]),
-        tuple(flags),
-        persistence,
-    )
+    answer = capitalised(answer) + describe_errors(persistence.iloc[0])
+    return Power(table, power, n, seed, answer, tuple(flags), persistence)

@@ -1,23 +1,31 @@
 """A ranking of stock-structure hypotheses, and the ways in to what can be asked of it."""
 
+from __future__ import annotations
+
 import functools
+import os
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stocktss.errors import InputError, check_count, warn
+from stocktss.errors import FitWarning, InputError, check_count, held_warnings, warn
 from stocktss.marss.estimation.estimator import Estimator
+from stocktss.marss.inference import residuals
 from stocktss.marss.inference.bootstrap import describe_penalties
+from stocktss.marss.inference.prediction import long_form
 from stocktss.marss.result import MARSSFit, make_fit
 from stocktss.parallel import MOST_FITS, Workers
-from stocktss.results import Result, Summary, caution_lines, wrap
+from stocktss.results import Result, Summary, Tables, caution_lines, wrap
 from stocktss.results.cautions import Cautions
+from stocktss.results.views import as_html
 from stocktss.structure.checks import sensitivity
 from stocktss.structure.checks.aicb import Options, bootstrap_grid
 from stocktss.structure.checks.calibration import Calibration, calibrate
+from stocktss.structure.codes import NO_PROBABILITIES
 from stocktss.structure.data.groupings import read_neighbours
 from stocktss.structure.data.study import Hypothesis, Study
 from stocktss.structure.data.subsets import MOST_SUBSETS
@@ -26,31 +34,82 @@ from stocktss.structure.evidence.result import StructureProbabilities, answer_li
 from stocktss.structure.evidence.run import TOLERANCE, AllGroupings, Integration, find_probabilities, warn_of
 from stocktss.structure.evidence.wording import disagreement, gear_in_words, stocks_in_words, terms_of
 from stocktss.structure.grid import tabulation, verdict
-from stocktss.structure.grid.fit import Outcome, Search
+from stocktss.structure.grid.fit import GroupingSearch, Outcome
 from stocktss.structure.grid.preference import choose_preferred
 from stocktss.terms import with_definitions
 from stocktss.text import listed
+
+_AS_USUAL = Integration(1, TOLERANCE, MOST_SUBSETS, Workers())
+_TO_QUOTE = "That is AICc's answer. Quote the probabilities, which print() or .probabilities() gives."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ranking(Result):
     """What ``compare_structures`` and ``search_structures`` return. Both tables are in order of AICc.
 
+    Its ``answer`` and ``cautions`` are AICc's. The probabilities, which are what to quote, take longer to find:
+    ``probabilities``, ``print``, ``tables`` and ``save`` do so, once.
+
     Methods that fit again take ``n_jobs`` (by default all cores), ``executor`` and ``progress``, and refuse
     more than ``max_fits`` fits. Equal seeds give equal results, whatever the workers.
+
+    Attributes:
+        table: A row for each model.
+        hypotheses: A row for each hypothesis: its best model, and its support.
+        answer: The ranking by AICc, in a few sentences.
+        flags: The cautions about the ranking. ``cautions`` adds those about the preferred model's residuals.
+        settings: The transform, the forms, and how any search or bootstrap was made.
+        penalties: After ``bootstrap``, its penalties: replicates by rows of ``table``.
     """
 
-    table: pd.DataFrame  # a row for each model
-    hypotheses: pd.DataFrame  # a row for each hypothesis: its best model, and its support
-    answer: str  # the result in a few sentences
+    table: pd.DataFrame
+    hypotheses: pd.DataFrame
+    answer: str
     flags: Cautions
     settings: dict[str, Any]
     _study: Study
     _outcomes: tuple[Outcome, ...]  # by row of the table
     _preferred: int
-    _search: Search | None = None  # if repeating it is more than fitting the table's models again
-    penalties: pd.DataFrame | None = None  # after `bootstrap`: replicates by rows of the table
+    _search: GroupingSearch | None = None  # if repeating it is more than fitting the table's models again
+    penalties: pd.DataFrame | None = None
     _found: dict[object, StructureProbabilities] = field(default_factory=dict)  # under the default priors
+    _probable: StructureProbabilities | bool = True  # see with_probabilities
+
+    @functools.cached_property
+    def cautions(self) -> Cautions:
+        """The reasons to doubt the ranking, each with a stable ``code``: ``flags``, and failed tests of residuals."""
+        innovations = residuals.residuals(
+            *self._outcomes[self._preferred].as_truth(self._study), "innovations", True
+        )
+        own = self.flags + residuals.failed_tests(residuals.tests(innovations, None))
+        return own if isinstance(self._probable, bool) else own + self._probable.cautions
+
+    def _tables(self) -> Tables:
+        found, searched = self._probable, "search" in self.settings
+        return {
+            "hypotheses": self.hypotheses.reset_index(drop=True),
+            "models": self.table,
+            "same_stock": lambda: self.same_stock,
+            "preferred_params": lambda: self.preferred.conf_int(),
+            "preferred_states": lambda: _states_table(self.preferred),
+            "params_by_covariates": self.params_by_covariates,
+            **({"groupings": lambda: self.groupings.T.rename_axis("hypothesis")} if searched else {}),
+            **({} if isinstance(found, bool) else {**found._tables(), "probabilities": self.beside(found)}),
+        }
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables that ``save`` and ``--out`` write, by name: AICc's, and those of any ``probabilities()``."""
+        return Result.tables(with_probabilities(self))
+
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Write what ``--out`` writes, which includes the probabilities and their cautions. Returns the folder."""
+        return Result.save(with_probabilities(self), folder)
+
+    def __repr__(self) -> str:
+        return "\n".join([wrap(f"Ranking: {self.answer} {_TO_QUOTE}"), *caution_lines(self.cautions)])
+
+    def _repr_html_(self) -> str:
+        return as_html("Ranking", f"{self.answer} {_TO_QUOTE}", self.cautions, self._tables())
 
     @functools.cached_property
     def best(self) -> MARSSFit:
@@ -61,7 +120,7 @@ class Ranking(Result):
     def preferred(self) -> MARSSFit:
         """The model with the fewest parameters among those within 2 AICc units of the best.
 
-        One whose growth rates the best model contradicts is passed over, and a flag says so.
+        One whose growth rates the best model contradicts is passed over, and a caution says so.
         """
         return self.model(self.preferred_row)
 
@@ -81,8 +140,9 @@ class Ranking(Result):
             raise InputError(f"The model in row {row} has no fit: it {outcome.flags[0]}.")
         estimator = Estimator(self._study.specification(outcome.candidate))
         estimate = replace(outcome.estimate, information=estimator.information(outcome.estimate.theta))
-        fit = make_fit(estimator, estimate, "auto", (self._study, outcome.candidate))
-        return replace(fit, flags=outcome.flags)
+        fit = make_fit(estimator, estimate, "auto")
+        origin = self._study, outcome.candidate
+        return replace(fit, flags=outcome.flags, transform=self._study.transform, _origin=origin)
 
     @property
     def groupings(self) -> pd.DataFrame:
@@ -94,7 +154,7 @@ class Ranking(Result):
         """For each pair of surveys, the support of the hypotheses that put them in one stock."""
         if self._search and (census := self._search.census):
             surveys = self._study.surveys
-            return pd.DataFrame(census.same_stock, surveys.rename("survey"), surveys.rename(None), copy=True)
+            return pd.DataFrame(census.same_stock, surveys.rename("survey"), surveys.rename(None))
         support = self.hypotheses["support"].loc[[hypothesis.name for hypothesis in self._hypotheses]]
         return tabulation.same_stock(self._study.surveys, self._hypotheses, support)
 
@@ -106,7 +166,7 @@ class Ranking(Result):
     @property
     def by_area(self) -> dict[str, pd.DataFrame]:
         """Each by-area covariate as given, years by areas."""
-        return {name: table.copy() for name, table in self._study.by_area.items()}
+        return self._study.by_area
 
     @property
     def covariates(self) -> pd.DataFrame:
@@ -137,11 +197,8 @@ class Ranking(Result):
 
     def _probabilities(self, priors: PriorsLike | None, effort: Integration) -> StructureProbabilities:
         study, links = self._study, self._study.links or read_neighbours(None, self._study.surveys)
-        scope = (
-            AllGroupings(links, self.settings["max_stocks"])
-            if "search" in self.settings
-            else self._hypotheses
-        )
+        most = self.settings.get("max_stocks")  # which only a search has
+        scope = self._hypotheses if most is None else AllGroupings(links, most)
         if priors is not None or effort.seed is None:
             return find_probabilities(study, scope, priors, effort)
         if (key := (effort.seed, effort.tolerance)) not in self._found:
@@ -175,7 +232,7 @@ class Ranking(Result):
         executor: Executor | None = None,
         progress: bool | None = None,
         max_fits: int = MOST_FITS,
-    ) -> "Ranking":
+    ) -> Ranking:
         """The same ranking with bootstrap AIC beside AICc.
 
         The tables gain ``aicb``, its Monte Carlo error ``aicb_se``, ``delta_aicb``, ``rank_aicb``, the median
@@ -191,7 +248,8 @@ class Ranking(Result):
             n_wins: Simulated data sets for ``wins``: by default ``n``, up to 100. Zero skips it.
         """
         workers = Workers(n_jobs=n_jobs, executor=executor, progress=progress)
-        plain = make_ranking(self._study, list(self._outcomes), self.settings, self._search, quiet=True)
+        with held_warnings(FitWarning):
+            plain = make_ranking(self._study, list(self._outcomes), self.settings, self._search)
         tables = plain.table, plain.hypotheses
         options = Options(n, method, classical, top, n_wins, seed, max_fits)
         found = bootstrap_grid(self._study, plain._outcomes, *tables, plain.preferred_row, options, workers)
@@ -212,9 +270,8 @@ class Ranking(Result):
         """After ``bootstrap``: the mean and quantiles of each model's penalties, beside AICc's penalty."""
         if self.penalties is None:
             raise InputError("This ranking has no bootstrap penalties. Use the one that bootstrap() returns.")
-        return describe_penalties(self.penalties).assign(
-            aicc_penalty=self.table["aicc"] + 2 * self.table["loglik"]
-        )
+        plain = self.table["aicc"] + 2 * self.table["loglik"]
+        return describe_penalties(self.penalties).assign(aicc_penalty=plain)
 
     def calibrate(
         self,
@@ -243,7 +300,7 @@ class Ranking(Result):
 
     def leave_one_out(
         self, *, n_jobs: int | None = None, executor: Executor | None = None, progress: bool | None = None
-    ) -> pd.DataFrame:
+    ) -> sensitivity.Rerankings:
         """Rank again without each survey in turn: the leader, its lead, and each hypothesis's ΔAICc."""
         workers = Workers(n_jobs=n_jobs, executor=executor, progress=progress)
         return sensitivity.leave_one_out(self._study, self._hypotheses, workers)
@@ -255,7 +312,7 @@ class Ranking(Result):
         n_jobs: int | None = None,
         executor: Executor | None = None,
         progress: bool | None = None,
-    ) -> pd.DataFrame:
+    ) -> sensitivity.Rerankings:
         """Rank again without the last 1, 2, ..., ``years`` years; the table is that of ``leave_one_out``."""
         workers = Workers(n_jobs=n_jobs, executor=executor, progress=progress)
         return sensitivity.drop_last_years(self._study, self._hypotheses, years, workers)
@@ -264,21 +321,15 @@ class Ranking(Result):
         """It opens with these ``probabilities``: by default those under the default priors; with False, none."""
         surveys, years = self._study.surveys, self._study.years
         counts = f"{len(self.hypotheses):,} hypotheses, {len(self.table):,} models, {len(surveys)} surveys"
-        lines, flags = [f"Stock structure: {counts}, {years[0]} to {years[-1]}", ""], self.flags
+        lines = [f"Stock structure: {counts}, {years[0]} to {years[-1]}", ""]
+        whole = with_probabilities(self, probabilities)
         answer, leader, described = f"By AICc: {self.answer}", self.hypotheses.index[0], None
-        if probabilities is True:
-            try:
-                probabilities = self._probabilities(None, Integration(1, TOLERANCE, MOST_SUBSETS, Workers()))
-            except InputError as error:
-                flags = (f"there are no probabilities. {error}", *flags)
-        if isinstance(probabilities, StructureProbabilities):
-            lines += [*answer_lines(probabilities, self.beside(probabilities)), ""]
-            described = probabilities.table.index[0]
+        found, flags = whole._probable, whole.flags
+        if isinstance(found, StructureProbabilities):
+            lines += [*answer_lines(found, self.beside(found)), ""]
+            described = found.table.index[0]
             answer += f" {disagreement(described, self.hypotheses)}"
-            flags = (
-                *probabilities.flags,
-                *(f"AICc: {each}" for each in flags if each not in probabilities.flags),
-            )
+            flags = (*found.flags, *(each.about("AICc") for each in flags if each not in found.flags))
         else:
             answer += f" {gear_in_words(self._study)}"
         lines += [wrap(answer), ""]
@@ -289,13 +340,28 @@ class Ranking(Result):
         return Summary("\n".join(lines + caution_lines(flags)))
 
 
+def with_probabilities(ranking: Ranking, found: StructureProbabilities | bool = True) -> Ranking:
+    """The ranking as it is printed and written: with these probabilities, or with False none.
+
+    True keeps any earlier choice, or else finds them under the default priors. If the data allow none, it says why.
+    """
+    found = ranking._probable if found is True else found
+    try:
+        found = ranking._probabilities(None, _AS_USUAL) if found is True else found
+    except InputError as error:
+        flags = (NO_PROBABILITIES(f"there are no probabilities. {error}"), *ranking.flags)
+        return replace(ranking, flags=flags, _probable=False)
+    return replace(ranking, _probable=found)
+
+
+def _states_table(fit: MARSSFit) -> pd.DataFrame:
+    wider = fit.state_intervals(parameter_uncertainty=True)[["se", "lower", "upper"]]
+    both = fit.state_intervals().join(wider.rename(columns="{}_with_parameters".format, level=0))
+    return long_form(both, "stock")
+
+
 def make_ranking(
-    study: Study,
-    outcomes: list[Outcome],
-    settings: dict[str, Any],
-    search: Search | None = None,
-    *,
-    quiet: bool = False,
+    study: Study, outcomes: list[Outcome], settings: dict[str, Any], search: GroupingSearch | None = None
 ) -> Ranking:
     outcomes = tabulation.best_first(outcomes)
     if not np.isfinite(outcomes[0].aicc):
@@ -313,7 +379,7 @@ def make_ranking(
     flags = [*verdict.ranking_flags(study, models, hypotheses, outcomes, preferred), *doubts]
     count = settings.get("groupings", len(hypotheses))
     flags += verdict.search_flags(settings.get("search"), count, hypotheses["n_stocks"].iloc[0])
-    if flags and not quiet:
+    if flags:
         warn(f"The ranking is doubtful: {'; '.join(flags)}.")
     answer = f"{verdict.lead(hypotheses)} {verdict.preference(models.iloc[preferred])}{exact}"
     settings = {"transform": study.transform, **study.axes._asdict(), **settings}

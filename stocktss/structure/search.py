@@ -5,6 +5,8 @@ exact         beyond it, a model that splits by stock is fitted to each possible
 local         otherwise, the ranking is of the groupings that a local search visits
 """
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Sequence
 from concurrent.futures import Executor
@@ -22,7 +24,7 @@ from stocktss.structure.data.inputs import CovariatesLike, CVLike, GearLike, Ind
 from stocktss.structure.data.study import Hypothesis
 from stocktss.structure.data.subsets import find_subsets
 from stocktss.structure.grid import local, splitting
-from stocktss.structure.grid.fit import Search, fit_grid, refine
+from stocktss.structure.grid.fit import GroupingSearch, fit_grid, refine
 from stocktss.structure.ranking import Ranking, make_ranking
 
 _MOST_SUBSETS = 65_535  # those of 16 surveys
@@ -53,17 +55,28 @@ def search_structures(
 ) -> Ranking:
     """Rank the groupings of the surveys into at most ``max_stocks`` stocks.
 
-    A grouping is named by each survey's stock in turn, such as ``AABAC``. Arguments not listed here are those
-    of ``compare_structures``.
+    A grouping is named by each survey's stock in turn, such as ``AABAC``.
 
     Args:
+        indices, transform, u, Q, R, B, shared, cv, gear_changes, zeros: As in ``compare_structures``.
         max_stocks: The most stocks in a grouping.
         neighbours: Allow only connected stocks. The surveys in order along a coast; pairs of neighbours, as a
             list or a two-column table; a mapping to each survey's neighbours; or a square table of 0 and 1.
         max_groupings: Up to this many, the tables list every grouping. With more, the search stays exact if the
-            stocks share no free value, as with the default forms. Otherwise it is local, and its flags say so.
+            stocks share no free value, as with the default forms. Otherwise it is local, and a caution says so.
         max_subsets: It is also local if more stocks than this are possible. The default is that of 16 surveys.
         seed: For the local search's random starts.
+        n_jobs, executor, progress, max_fits: As in ``compare_structures``.
+
+    Returns:
+        A ranking, as from ``compare_structures``, whose hypotheses are the groupings.
+
+    Examples:
+        >>> import stocktss as st
+        >>> indices = st.read_indices(st.example_path("structure/indices.csv"))  # simulated
+        >>> search = st.search_structures(indices[["Porcupine", "Biscay", "Portugal", "Cadiz"]], max_stocks=2)
+        >>> len(search.hypotheses), search.hypotheses.index[0]
+        (8, 'AABB')
     """
     study = read_study(
         indices, transform, zeros, cv, shared, None, read_axes(u=u, Q=Q, R=R, B=B), gear_changes
@@ -82,7 +95,9 @@ def search_structures(
     subsets = find_subsets(links, most, room) if splitting.splits_by_stock(study) else None
     search = None
     if subsets is not None:
-        search = Search(functools.partial(splitting.lowest_aicc, subsets), len(subsets.stocks) * variants)
+        search = GroupingSearch(
+            functools.partial(splitting.lowest_aicc, subsets), len(subsets.stocks) * variants
+        )
     if every is not None:
         outcomes = fit_grid(study, study.candidates(map(Hypothesis.of, every)), workers)
         return make_ranking(study, outcomes, {"search": "exhaustive", **settings}, search)
@@ -98,7 +113,7 @@ def search_structures(
     refuse_too_many(f"A local search of about {visits:,} groupings", visits * variants, max_fits, _SHRINK)
     outcomes = refine(study, local.search_locally(links, most, seed, study, workers), workers)
     settings |= {"search": "local", "max_groupings": limit, "seed": seed}
-    search = Search(functools.partial(local.lowest_aicc, links, most, seed), len(outcomes))
+    search = GroupingSearch(functools.partial(local.lowest_aicc, links, most, seed), len(outcomes))
     return make_ranking(study, outcomes, settings, search)
 
 

@@ -162,7 +162,8 @@ def test_it_draws_itself(name):
 def test_what_is_saved_loads_the_same(name, tmp_path):
     result = get(name)
     saved = st.load(result.save(tmp_path / "out"))
-    assert [(x, x.code) for x in saved.cautions] == [(x, x.code) for x in dict.fromkeys(result.cautions)]
+    cautions = result.cautions + (result.probabilities().cautions if isinstance(result, st.Ranking) else ())
+    assert [(x, x.code) for x in saved.cautions] == [(x, x.code) for x in dict.fromkeys(cautions)]
     tables, loaded = result.tables(), saved.tables()
     assert list(loaded) == list(tables)
     for key, table in tables.items():

@@ -7,8 +7,7 @@ underscores: --Q diagonal_and_equal unconstrained.
 """
 
 import argparse
-import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -23,8 +22,6 @@ from stocktss.cli._structure_files import (
     read_neighbours,
     read_places,
     read_priors,
-    tables_of,
-    tables_of_probabilities,
 )
 from stocktss.cli._terminal import say
 from stocktss.cli._values import named_numbers
@@ -33,7 +30,7 @@ from stocktss.errors import InputError, check_count, check_number
 if TYPE_CHECKING:
     import pandas as pd
 
-    from stocktss.report._page import Page
+    from stocktss.results import Findings
     from stocktss.structure import Ranking, StructureProbabilities
 
 _FILE: dict[str, Any] = {"type": Path, "metavar": "FILE"}
@@ -75,12 +72,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _add_priors(add: Callable[..., object]) -> None:
     examples = "such as growth_sd=0.1, or survey_sd=0.3,0.5 for a median and a spread"
     add("--prior", **_PAIRS, metavar="NAME=VALUE", help=f"change a prior, {examples}; repeatable")
-    add(
-        "--prior-weight",
-        **_PAIRS,
-        metavar="HYPOTHESIS=X",
-        help="its weight beforehand (default 1); repeatable",
-    )
+    weight = "its weight beforehand (default 1); repeatable"
+    add("--prior-weight", **_PAIRS, metavar="HYPOTHESIS=X", help=weight)
     add("--tolerance", type=float, metavar="X", help="the Monte Carlo error to keep within (default 0.01)")
 
 
@@ -128,53 +121,46 @@ def run(args: argparse.Namespace) -> None:
     data = read_data(args)
     _check_later_steps(args, data["indices"])
     places, cautions = read_places(args, data["indices"]), index_cautions(args, data["indices"])
-    if args.only == "probabilities":
-        return _run_probabilities(args, data, places, cautions)
-    ranking = _rank(args, data)
-    found = args.only is None and _probabilities(args, ranking)
-    if args.bootstrap:
-        options = _given(args, top="top", method="bootstrap_method", classical="classical")
-        ranking = ranking.bootstrap(args.bootstrap, **options, **_work(args))
-    say(ranking.summary(found))
-    results, tables = _ask_further(args, ranking)
+    results = [_weigh(args, data)] if args.only == "probabilities" else _rank_and_check(args, data)
     if args.out:
         from stocktss.report.structure.answer import ranking_page
+        from stocktss.report.structure.evidence import probabilities_page
 
-        if not isinstance(found, bool):
-            tables |= tables_of_probabilities(found, ranking.beside(found))
-        _write(args, ranking_page(ranking, places, found), cautions, results, tables_of(ranking) | tables)
-
-
-def _write(
-    args: argparse.Namespace, page: "Page", cautions: list[str], others: list[object], tables: dict[str, Any]
-) -> None:
-    page = dataclasses.replace(page, cautions=[*page.cautions, *cautions])
-    write_results(args, page, *others, tables=tables, inputs=beside(args, "places.csv", "cautions.txt"))
+        first_page: Any = probabilities_page if args.only == "probabilities" else ranking_page
+        pages, inputs = (
+            [first_page(results[0], places), *results[1:]],
+            beside(args, "places.csv", "cautions.txt"),
+        )
+        write_results(args, *results, pages=pages, cautions=cautions, inputs=inputs)
 
 
-def _run_probabilities(
-    args: argparse.Namespace, data: dict[str, Any], places: "pd.DataFrame | None", cautions: list[str]
-) -> None:
+def _weigh(args: argparse.Namespace, data: dict[str, Any]) -> "Findings":
     from stocktss.structure import structure_probabilities
 
-    options = _given(args, transform="transform", zeros="zeros", seed="seed", tolerance="tolerance")
+    options = _given(args, "transform", "zeros", "seed", "tolerance")
     if args.search:
         options |= {"max_stocks": args.max_stocks or 3, "neighbours": read_neighbours(args, data["indices"])}
     found = structure_probabilities(**data, priors=read_priors(args), **options, **workers(args))
     say(found.summary())
-    if args.out:
-        from stocktss.report.structure.evidence import probabilities_page
+    return found
 
-        _write(
-            args, probabilities_page(found, places), cautions, [], tables_of_probabilities(found, found.table)
-        )
+
+def _rank_and_check(args: argparse.Namespace, data: dict[str, Any]) -> "list[Findings]":
+    from stocktss.structure.ranking import with_probabilities
+
+    ranking = _rank(args, data)
+    found = args.only is None and _probabilities(args, ranking)
+    if args.bootstrap:
+        options = _given(args, "top", "classical", method="bootstrap_method")
+        ranking = ranking.bootstrap(args.bootstrap, **options, **_work(args))
+    say(ranking := with_probabilities(ranking, found))
+    return [ranking, *_ask_further(args, ranking)]
 
 
 def _probabilities(args: argparse.Namespace, ranking: "Ranking") -> "StructureProbabilities | bool":
-    """If the data allow none, True leaves it to the summary and the page to say why."""
-    options = _given(args, seed="seed", tolerance="tolerance")
+    """If the data allow none, True leaves it to the ranking to say why."""
     try:
-        return ranking.probabilities(read_priors(args), **options, **workers(args))
+        return ranking.probabilities(read_priors(args), **_given(args, "seed", "tolerance"), **workers(args))
     except InputError:
         if any(getattr(args, name) is not None for name in _ONLY_FOR["probabilities"].split()):
             raise
@@ -219,50 +205,42 @@ def _check_later_steps(args: argparse.Namespace, indices: "pd.DataFrame") -> Non
     check_count("--drop-last-years", args.drop_last_years or 1, 1, max(len(indices) - 3, 1))
 
 
-def _given(args: argparse.Namespace, **flags: str) -> dict[str, Any]:
-    """The library's arguments for the flags that were used; the defaults are the library's."""
+def _given(args: argparse.Namespace, *alike: str, **flags: str) -> dict[str, Any]:
+    """The library's arguments for the flags that were used. Those ``alike`` have the flag's own name."""
+    flags |= {name: name for name in alike}
     return {name: getattr(args, flag) for name, flag in flags.items() if getattr(args, flag) is not None}
 
 
 def _work(args: argparse.Namespace) -> dict[str, Any]:
-    return {**workers(args), **_given(args, seed="seed", max_fits="max_fits")}
+    return workers(args) | _given(args, "seed", "max_fits")
 
 
 def _rank(args: argparse.Namespace, data: dict[str, Any]) -> "Ranking":
     from stocktss.structure import compare_structures, search_structures
 
-    options = _given(args, transform="transform", zeros="zeros", u="u", Q="Q", R="R", B="B") | _work(args)
+    options = _given(args, "transform", "zeros", "u", "Q", "R", "B", "max_fits") | workers(args)
     if args.search:
-        options |= _given(
-            args, max_stocks="max_stocks", max_groupings="max_groupings", max_subsets="max_subsets"
-        )
+        options |= _given(args, "max_stocks", "max_groupings", "max_subsets", "seed")
         return search_structures(**data, neighbours=read_neighbours(args, data["indices"]), **options)
-    del options["seed"]
     return compare_structures(**data, **options)
 
 
-def _ask_further(args: argparse.Namespace, ranking: "Ranking") -> tuple[list[object], dict[str, Any]]:
-    """Print each further answer as it comes. Returns the results or pages for the report, and their tables."""
+def _ask_further(args: argparse.Namespace, ranking: "Ranking") -> "Iterator[Findings]":
+    """Print each further answer as it comes."""
     from stocktss.structure import structure_power
     from stocktss.structure.checks.sensitivity import describe_cases
 
-    results: list[object] = []
-    tables: dict[str, Any] = {}
-    work = _work(args) | _given(args, persistence="persistence")
+    work = _work(args) | _given(args, "persistence")
     if args.calibrate:
-        results.append(calibration := ranking.calibrate(args.calibrate, **work))
-        tables["calibration"] = calibration.chance_leads
-        say(f"\n{calibration.summary()}")
+        yield (calibration := ranking.calibrate(args.calibrate, **work))
+        say(f"\n{calibration}")
     if args.power:
         options = _given(args, extra_years="power_years", drop="power_drop", error_scale="power_errors")
-        results.append(power := structure_power(ranking, n=args.power, **options, **work))
-        tables |= {"power": power.power, "power_winners": power.table}
-        say(f"\n{power.summary()}")
-    cases = {}
+        yield (power := structure_power(ranking, n=args.power, **options, **work))
+        say(f"\n{power}")
     if args.leave_one_out:
-        cases["leave_one_out"] = ranking.leave_one_out(**workers(args))
+        yield (cases := ranking.leave_one_out(**workers(args)))
+        say(f"\n{describe_cases(cases)}")
     if args.drop_last_years:
-        cases["drop_last_years"] = ranking.drop_last_years(args.drop_last_years, **workers(args))
-    for table in cases.values():
-        say(f"\n{describe_cases(table)}")
-    return [*results, *cases.values()], tables | cases
+        yield (cases := ranking.drop_last_years(args.drop_last_years, **workers(args)))
+        say(f"\n{describe_cases(cases)}")

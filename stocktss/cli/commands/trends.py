@@ -55,15 +55,7 @@ def run(args: argparse.Namespace) -> None:
     if args.bootstrap:
         dfa = dfa.bootstrap(args.bootstrap, top=args.top, seed=args.seed, **workers(args))
     say(dfa.summary())
-    if args.out:
-        tables = {
-            "models": dfa.table,
-            "loadings": dfa.loading_intervals(),
-            "trends": dfa.trend_intervals().stack(future_stack=True).rename_axis(["year", "trend"]),
-            "fitted": dfa.fitted().stack(future_stack=True).rename_axis(["year", "series"]),
-        }
-        tables |= {"loadings_bootstrap": dfa.loading_intervals(method="bootstrap")} if args.bootstrap else {}
-        write_results(args, dfa, tables=tables | ({} if d is None else {"effects": dfa.effects()}))
+    write_results(args, dfa)
 
 
 def _read(args: argparse.Namespace) -> "tuple[pd.DataFrame, pd.DataFrame | None]":

@@ -7,6 +7,8 @@ Each series of y is z-scored and each covariate of d is centred, so the offsets 
 part of the time is centred on other years than the trends are, and so may be given one.
 """
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
@@ -53,6 +55,16 @@ def fit_dfa(
         standardize: Scale each series to a standard deviation of one. Otherwise they are only centred.
         offsets: Give a free offset to each series that lacks over a tenth of the steps.
         n_jobs, executor, progress: Threads (by default all cores) or any Executor; whether to show a bar.
+
+    Returns:
+        The ``table`` of models, and the best one's rotated ``trends`` and ``loadings``.
+
+    Examples:
+        >>> import stocktss as st
+        >>> indices = st.read_indices(st.example_path("trends/indices.csv"))  # simulated
+        >>> dfa = st.fit_dfa(indices, [1, 2, 3], "diagonal and unequal", transform="log")
+        >>> dfa.n_trends, dfa.loadings.shape
+        (2, (10, 2))
     """
     data = _read_data(y, d, check_choice("transform", transform, ["none", "log"]), standardize)
     data = data._replace(offsets=tuple(partial_series(data.y))) if offsets else data

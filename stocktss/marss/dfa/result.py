@@ -1,5 +1,7 @@
 """Factor models in order of AICc, and the rotated trends and loadings of one of them."""
 
+from __future__ import annotations
+
 import functools
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
@@ -15,10 +17,10 @@ from stocktss.marss.dfa.rotation import rotate_like, varimax
 from stocktss.marss.dfa.search import Data
 from stocktss.marss.inference.bootstrap import Bootstrap
 from stocktss.marss.inference.intervals import standard_errors
-from stocktss.marss.inference.prediction import interval_table
+from stocktss.marss.inference.prediction import interval_table, long_form
 from stocktss.marss.result import MARSSFit
 from stocktss.parallel import MOST_FITS, Workers, refuse_too_many, resolve_seed
-from stocktss.results import Result, Summary, caution_lines, wrap
+from stocktss.results import Result, Summary, Tables, caution_lines, wrap
 from stocktss.results.cautions import Cautions
 from stocktss.results.codes import NOT_IDENTIFIED
 from stocktss.stats import criteria
@@ -33,10 +35,15 @@ class DFA(Result):
 
     Loadings are rotated by varimax. Trends come in order of the variance that they explain, and each has the sign
     that makes its largest loading positive.
+
+    Attributes:
+        table: The models, best first: n_trends, R, loglik, n_params, aicc, delta_aicc, weight and flags.
+        y: The series as they were fitted: centred, and perhaps logged and scaled.
+        transform, standardize: As given to ``fit_dfa``.
     """
 
-    table: pd.DataFrame  # n_trends, R, loglik, n_params, aicc, delta_aicc, weight and flags; best first
-    y: pd.DataFrame  # the series as they were fitted: centred, and perhaps logged and scaled
+    table: pd.DataFrame
+    y: pd.DataFrame
     transform: str
     standardize: bool
     _fits: tuple[MARSSFit | None, ...]  # by row of the table
@@ -55,6 +62,7 @@ class DFA(Result):
 
     @property
     def n_trends(self) -> int:
+        """The number of trends."""
         return int(self.table["n_trends"][self._row])
 
     @property
@@ -64,15 +72,33 @@ class DFA(Result):
 
     @property
     def flags(self) -> Cautions:
+        """The cautions about the choice of model and its fit. ``cautions`` adds those about the residuals."""
         own = self._bootstraps[self._row].flags if self._row in self._bootstraps else ()
         biased = [] if self.fit._spec.patterns["a"].names else wording.off_centre(self.y, self.trends)
         return (*wording.doubts(self.table, self._row, self.loadings), *biased, *self.fit.flags, *own)
 
     @property
+    def cautions(self) -> Cautions:
+        """The reasons to doubt this model, each with a stable ``code``: ``flags``, and failed tests of residuals."""
+        return tuple(dict.fromkeys(self.flags + self.fit.cautions))
+
+    @property
     def answer(self) -> str:
+        """Which model AICc prefers, and how much it explains."""
         return wording.answer(self.table, self._row, self.explained)
 
-    def model(self, n_trends: int, R: str | None = None) -> "DFA":
+    def _tables(self) -> Tables:
+        percentiles = functools.partial(self.loading_intervals, method="bootstrap")
+        return {
+            "models": self.table,
+            "loadings": self.loading_intervals,
+            "trends": long_form(self.trend_intervals(), "trend"),
+            "fitted": lambda: long_form(self.fitted(), "series"),
+            **({"loadings_bootstrap": percentiles} if self._row in self._bootstraps else {}),
+            **({"effects": self.effects} if self.fit._spec.d_names else {}),
+        }
+
+    def model(self, n_trends: int, R: str | None = None) -> DFA:
         """The same result for another model: the best with this number of trends, and this form of R if given."""
         table = self.table.dropna(subset="loglik")
         rows = table.index[(table["n_trends"] == n_trends) & (table["R"] == R if R else True)]
@@ -129,17 +155,14 @@ class DFA(Result):
         plain = standard_errors(self.fit._spec, self.fit._estimate)["se"].iloc[self.fit._spec.slices["Z"]]
         if NOT_IDENTIFIED.among(self.fit.flags) and np.isinf(plain).any():
             se[:] = np.inf
-        reach = normal_reach(level) * se
-        return pd.DataFrame(
-            {"estimate": estimates, "se": se, "lower": estimates - reach, "upper": estimates + reach}
-        )
+        table, reach = estimates.to_frame("estimate"), normal_reach(level) * se
+        return table.assign(se=se, lower=estimates - reach, upper=estimates + reach)
 
     def effects(self, level: float = 0.95) -> pd.DataFrame:
         """By series and covariate, the change in ``y`` for one unit: estimate, se, lower and upper."""
-        index = pd.MultiIndex.from_product(
-            [self.y.columns, self.fit._spec.d_names], names=["series", "covariate"]
-        )
-        names = np.reshape(self.fit.params.index[self.fit._spec.slices["D"]], (self.y.shape[1], -1))
+        spec = self.fit._spec
+        index = pd.MultiIndex.from_product([self.y.columns, spec.d_names], names=["series", "covariate"])
+        names = np.reshape(spec.names[spec.slices["D"]], (self.y.shape[1], -1))
         table = self.fit.conf_int(level, params=list(names[self._places].ravel()))
         return table.drop(columns="method").set_axis(index)
 
@@ -158,23 +181,20 @@ class DFA(Result):
         executor: Executor | None = None,
         progress: bool | None = None,
         max_fits: int = MOST_FITS,
-    ) -> "DFA":
+    ) -> DFA:
         """The same result with bootstrap AIC, for all the models or the ``top`` by AICc.
 
         The table keeps its order, and gains ``aicb``, its Monte Carlo error ``aicb_se``, ``delta_aicb``,
         ``rank_aicb`` and ``aicb_median``. The other arguments are those of ``MARSSFit.bootstrap``.
         """
-        fits = [fit for fit in self._fits if fit is not None][
-            : None if top is None else check_count("top", top)
-        ]
-        refuse_too_many(
-            "This bootstrap", check_count("n", n, 2) * len(fits), max_fits, "fewer replicates, or top"
-        )
+        most = None if top is None else check_count("top", top)
+        fits, n = [fit for fit in self._fits if fit is not None][:most], check_count("n", n, 2)
+        refuse_too_many("This bootstrap", n * len(fits), max_fits, "fewer replicates, or top")
         seed, workers = resolve_seed(seed), Workers(n_jobs=n_jobs, executor=executor, progress=progress)
         with held_warnings(FitWarning):  # the table has each model's flags
             found = [fit.bootstrap(n, method, seed=seed, max_fits=max_fits, **workers) for fit in fits]
         added = pd.DataFrame(
-            [(b.aic, b.aic_se, b.aic_median) for b in found], columns=["aicb", "aicb_se", "aicb_median"]
+            [{"aicb": b.aic, "aicb_se": b.aic_se, "aicb_median": b.aic_median} for b in found]
         )
         added.insert(2, "delta_aicb", criteria.deltas(added["aicb"]))
         added.insert(3, "rank_aicb", added["aicb"].rank(method="min").astype("Int64"))
@@ -188,25 +208,16 @@ class DFA(Result):
     def summary(self) -> Summary:
         shown = ["n_trends", "R", "n_params", "aicc", "delta_aicc", "weight", "delta_aicb"]
         models = self.table.filter(shown).to_string(index=False, float_format="{:.2f}".format, na_rep="-")
-        loadings = (
-            self.loadings.assign(explained=self.explained).round(2).rename_axis(index=None, columns=None)
-            + 0.0
-        )
-        lines = [
-            wrap(self.answer),
-            "",
-            models,
-            "",
-            "Loadings, after varimax:",
-            loadings.to_string(float_format="{:.2f}".format),
-        ]
+        loadings = self.loadings.assign(explained=self.explained).round(2) + 0.0
+        rotated = loadings.rename_axis(index=None, columns=None).to_string(float_format="{:.2f}".format)
+        lines = [wrap(self.answer), "", models, "", "Loadings, after varimax:", rotated]
         return Summary("\n".join(terms.with_definitions(lines, terms.TRENDS) + caution_lines(self.flags)))
 
     @property
     def _names(self) -> pd.Index:
         return pd.Index([f"trend_{k + 1}" for k in range(self.n_trends)], name="trend")
 
-    @property
+    @functools.cached_property
     def _places(self) -> list[int]:
         """The row of the fit's matrices for each series."""
         return list(self.fit._spec.series.get_indexer(self.y.columns))
@@ -215,9 +226,8 @@ class DFA(Result):
     def _rotation(self) -> Array:
         Z, states = self.fit.matrices["Z"], self.fit.states.to_numpy()
         turn = varimax(Z)
-        turn = turn[
-            :, np.argsort(-((Z @ turn) ** 2).sum(axis=0) * (states @ turn).var(axis=0), kind="stable")
-        ]
+        explained = ((Z @ turn) ** 2).sum(axis=0) * (states @ turn).var(axis=0)
+        turn = turn[:, np.argsort(-explained, kind="stable")]
         largest = (Z @ turn)[np.abs(Z @ turn).argmax(axis=0), np.arange(self.n_trends)]
         return turn * np.where(largest < 0, -1.0, 1.0)
 

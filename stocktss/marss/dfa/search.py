@@ -24,10 +24,8 @@ from stocktss.marss.specification.notation import Pattern
 _SEARCH = Effort(2, 1.5, 3)  # enough, with the starts that a smaller model gives
 _SMALL = 45  # free values up to which a model is quick enough to get the random starts as well
 _FIRST_VARIANCE = 5.0  # of each trend, one step before the first row
-_PATTERNS, _LONERS = (
-    2,
-    3,
-)  # starts for one more trend: on patterns that the residuals share, and on single series
+# Starts for one more trend: on patterns that the residuals share, and on single series.
+_PATTERNS, _LONERS = 2, 3
 
 
 class Data(NamedTuple):
@@ -56,17 +54,14 @@ def fit_factors(data: Data, progress: bool | None, job: Job) -> MARSSFit | None:
             return None
         loadings = free.spec.value("Z", found.theta)[0] / np.sqrt(free.guide.noise)[:, None]
         leaders = qr(loadings.T, mode="r", pivoting=True)[1][: job.n_trends]
-        estimator = Estimator(
-            _specify(data, names[leaders].append(names.delete(leaders)), job, triangular=True)
-        )
+        ordered = names[leaders].append(names.delete(leaders))
+        estimator = Estimator(_specify(data, ordered, job, triangular=True))
         estimate = estimator.search(ONE_CLIMB, [_carried(free.spec, found.theta, estimator.spec)])
         if math.isnan(estimate.loglik):
             return None
         rivals = [Rival(_carried(free.spec, theta, estimator.spec), loglik) for theta, loglik in found.rivals]
-        estimate = confirm_rivals(
-            estimator, replace(estimate, rivals=tuple(rivals), has_spike=found.has_spike)
-        )
-        return make_fit(estimator, sharpen(estimator, estimate), "auto")
+        estimate = replace(estimate, rivals=tuple(rivals), has_spike=found.has_spike)
+        return make_fit(estimator, sharpen(estimator, confirm_rivals(estimator, estimate)), "auto")
 
 
 def _specify(data: Data, names: pd.Index, job: Job, triangular: bool) -> Specification:
@@ -94,12 +89,8 @@ def _carried(source: Specification, theta: Array, target: Specification, added: 
     Z, a, D, R = (source.value(matrix, theta)[0, rows] for matrix in "ZaDR")
     Z = Z if added is None else np.hstack([Z, added])
     Z = Z @ np.linalg.qr(Z[: Z.shape[1]].T)[0]
-    for matrix, value in (
-        ("Z", Z * np.where(Z.diagonal() < 0, -1, 1)),
-        ("a", a),
-        ("D", D),
-        ("R", R[:, rows]),
-    ):
+    Z = Z * np.where(Z.diagonal() < 0, -1, 1)
+    for matrix, value in {"Z": Z, "a": a, "D": D, "R": R[:, rows]}.items():
         carried[target.slices[matrix]] = target.patterns[matrix].nearest(value)
     return carried
 

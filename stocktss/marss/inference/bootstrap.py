@@ -6,6 +6,8 @@ Both likelihoods are of the original data; θ* is refitted to a resampled data s
 penalty is heavy-tailed when refits put a variance at zero, so the median form is given beside the mean.
 """
 
+from __future__ import annotations
+
 import functools
 import math
 from dataclasses import dataclass
@@ -34,7 +36,7 @@ from stocktss.marss.inference.symmetry import align
 from stocktss.marss.specification.arguments import Specification
 from stocktss.marss.specification.notation import COVARIANCES
 from stocktss.parallel import Workers, refuse_too_many, resolve_seed, seeded_map
-from stocktss.results import Result, Summary, caution_lines
+from stocktss.results import Result, Summary, Tables, caution_lines
 from stocktss.results.cautions import Cautions
 from stocktss.results.codes import FAILED_REFITS
 from stocktss.stats.intervals import bootstrap_bias, percentile_intervals
@@ -58,24 +60,49 @@ class Penalty(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Bootstrap(Result):
-    """What ``fit.bootstrap`` returns."""
+    """What ``fit.bootstrap`` returns.
 
-    aic: float  # AICb
-    aic_se: float  # its Monte Carlo error
-    aic_median: float  # with the median penalty in place of the mean
+    Attributes:
+        aic, aic_se: Bootstrap AIC, or AICb, and its Monte Carlo error.
+        aic_median, aic_median_se: The same, with the median penalty in place of the mean.
+        penalties: By replicate; NaN where the refit failed.
+        params: Replicates by free values; NaN likewise. Of mirror images, the one nearest the estimate.
+        estimates: Those of the original fit.
+        n: The number of replicates.
+        n_failed: The refits that found no finite peak, which are left out.
+        n_unconverged, n_degenerate: Those that did not converge, or put a variance at zero. Both are kept.
+        method: ``"parametric"`` or ``"innovations"``.
+        seed: That of the replicates.
+        flags: The same as ``cautions``.
+    """
+
+    aic: float
+    aic_se: float
+    aic_median: float
     aic_median_se: float
-    penalties: pd.Series  # by replicate; NaN where the refit failed
-    params: (
-        pd.DataFrame
-    )  # replicates by free values; NaN likewise. Of mirror images, the one nearest the estimate.
-    estimates: pd.Series  # of the original fit
+    penalties: pd.Series
+    params: pd.DataFrame
+    estimates: pd.Series
     n: int
-    n_failed: int  # no finite peak was found
-    n_unconverged: int  # kept
-    n_degenerate: int  # kept: some variance went to zero
+    n_failed: int
+    n_unconverged: int
+    n_degenerate: int
     method: str
     seed: int
     flags: Cautions
+
+    @property
+    def answer(self) -> str:
+        """Bootstrap AIC in both forms, and how the refits fared."""
+        return (
+            f"From {self.n:,} replicates, bootstrap AIC is {self.aic:.1f} (Monte Carlo error {self.aic_se:.1f}), "
+            f"and its median form is {self.aic_median:.1f} ({self.aic_median_se:.1f}). Of the refits, "
+            f"{self.n_failed:,} failed, {self.n_unconverged:,} did not converge, and {self.n_degenerate:,} put a "
+            "variance at zero."
+        )
+
+    def _tables(self) -> Tables:
+        return {"bootstrap": bias_table(self), "replicates": self.params.join(self.penalties)}
 
     @property
     def bias(self) -> pd.Series:
@@ -97,7 +124,7 @@ class Bootstrap(Result):
         return spread.assign(aic_penalty=2.0 * len(self.estimates)).iloc[0]
 
     def summary(self) -> Summary:
-        table = self.conf_int().drop(columns="method").assign(bias=self.bias).rename_axis(None)
+        table = bias_table(self).drop(columns="bias_corrected").rename_axis(None)
         lines = [
             f"{self.method.capitalize()} bootstrap: {self.n} replicates, seed {self.seed}",
             f"AICb {self.aic:.2f} (Monte Carlo error {self.aic_se:.2f}); "
@@ -107,6 +134,10 @@ class Bootstrap(Result):
             *(["", table.to_string(float_format="{:.4g}".format, max_rows=80)] if len(table) else []),
         ]
         return Summary("\n".join(lines + caution_lines(self.flags)))
+
+
+def bias_table(boot: Bootstrap) -> pd.DataFrame:
+    return boot.conf_int().drop(columns="method").assign(bias=boot.bias, bias_corrected=boot.bias_corrected)
 
 
 def chunk_size(y: Array) -> int:

@@ -57,6 +57,11 @@ def interval_table(mean: Array, se: Array, level: float, years: pd.Index, labels
     return pd.DataFrame(np.hstack([mean, se, centre - reach, centre + reach]), years, columns)
 
 
+def long_form(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    """A table of intervals with a row for each year and each series or state, which ``name`` heads."""
+    return pd.DataFrame(table.stack(future_stack=True)).rename_axis([table.index.name or "year", name])
+
+
 def state_covariances(smoother: Smoother, kind: str, lagged: bool) -> pd.DataFrame:
     spec, m = smoother.spec, len(smoother.spec.states)
     if check_choice("kind", kind, KINDS) != "smoothed" and lagged:

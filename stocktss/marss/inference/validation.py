@@ -3,6 +3,8 @@
 A prediction takes the refit's estimates as known, and has the variance of a new observation.
 """
 
+from __future__ import annotations
+
 import functools
 import math
 from dataclasses import dataclass, replace
@@ -24,7 +26,7 @@ from stocktss.marss.specification.arguments import Specification
 from stocktss.marss.specification.diffuse import check_diffuse
 from stocktss.optimise import CONVERGED
 from stocktss.parallel import Workers, generator, parallel_map, resolve_seed
-from stocktss.results import Result, Summary, caution_lines, wrap
+from stocktss.results import Result, Summary, Tables, caution_lines, wrap
 from stocktss.results.cautions import Cautions
 from stocktss.results.codes import FAILED_REFITS
 from stocktss.stats.intervals import normal_reach
@@ -37,14 +39,20 @@ _FOLDS = 10
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CrossValidation(Result):
-    """What ``fit.cross_validate`` returns. Compare models by ``log_score``, on the same cells: higher is better."""
+    """What ``fit.cross_validate`` returns. Compare models by ``log_score``, on the same cells: higher is better.
 
-    table: (
-        pd.DataFrame
-    )  # by year and series: fold, observed, estimate, se, z and log_density; NaN if not scored
-    method: str  # "cells" or "future"
-    steps: int  # how far ahead the future was predicted
-    seed: int | None  # that dealt the cells into folds
+    Attributes:
+        table: By year and series: fold, observed, estimate, se, z and log_density; NaN if not scored.
+        method: ``"cells"`` or ``"future"``.
+        steps: How far ahead the future was predicted.
+        seed: The one that dealt the cells into folds.
+        flags: The same as ``cautions``.
+    """
+
+    table: pd.DataFrame
+    method: str
+    steps: int
+    seed: int | None
     flags: Cautions
 
     @property
@@ -54,6 +62,7 @@ class CrossValidation(Result):
 
     @property
     def rmse(self) -> float:
+        """The root mean square error of the predictions."""
         return float(np.sqrt(((self.table["observed"] - self.table["estimate"]) ** 2).mean()))
 
     @property
@@ -65,15 +74,13 @@ class CrossValidation(Result):
     def scores(self) -> pd.DataFrame:
         """By series: the cells scored, ``n``, and their ``log_score``, ``rmse`` and ``coverage``."""
         parts = {name: replace(self, table=rows) for name, rows in self.table.groupby("series", sort=False)}
-        rows = [
-            (part.table["z"].count(), part.log_score, part.rmse, part.coverage) for part in parts.values()
-        ]
-        return pd.DataFrame(
-            rows, pd.Index(list(parts), name="series"), ["n", "log_score", "rmse", "coverage"]
-        )
+        rows = [(x.table["z"].count(), x.log_score, x.rmse, x.coverage) for x in parts.values()]
+        series = pd.Index(list(parts), name="series")
+        return pd.DataFrame(rows, series, ["n", "log_score", "rmse", "coverage"])
 
     @property
     def answer(self) -> str:
+        """How the cells were left out, and how well they were predicted."""
         folds = self.table["fold"].nunique()
         design = f"Cells were left out in {counted(folds, 'fold')} (seed {self.seed})"
         if self.method == "future":
@@ -84,10 +91,12 @@ class CrossValidation(Result):
             "their 95% prediction intervals."
         )
 
+    def _tables(self) -> Tables:
+        return {"validation_scores": self.scores, "validation_cells": self.table}
+
     def summary(self) -> Summary:
-        return Summary(
-            "\n".join([wrap(self.answer), "", table_text(self.scores), *caution_lines(self.flags)])
-        )
+        lines = [wrap(self.answer), "", table_text(self.scores)]
+        return Summary("\n".join(lines + caution_lines(self.flags)))
 
 
 def cross_validate(
@@ -166,19 +175,15 @@ def _predict(
             return np.full((2, 1), np.nan), True
         hidden[hidden.any(axis=1).argmax()] = False  # these first cells stay in, and are not scored
     rest = replace(spec, y=np.where(hidden, np.nan, spec.y))
-    sized = (
-        rest if (~np.isnan(rest.y)).sum(axis=0).min() >= 3 else spec
-    )  # a series needs values to show its size
-    guide = build_guide(sized, memo)
+    shows_sizes = (~np.isnan(rest.y)).sum(axis=0).min() >= 3  # a series needs values to show its size
     estimator = Estimator(rest, memo)
-    estimator.guide = guide
+    estimator.guide = build_guide(rest if shows_sizes else spec, memo)
     estimate = maximise(estimator, Method(reml=reml))
     if math.isnan(estimate.loglik):
         return np.full((2, 1), np.nan), True
-    thetas, scales = [estimate.theta], guide.scales
-    if (
-        estimate.information is not None
-    ):  # a prediction that moves with a value that the data leave open is none
+    thetas, scales = [estimate.theta], estimator.guide.scales
+    # A prediction that moves with a value that the data leave open is none.
+    if estimate.information is not None:
         open_values = np.abs(estimate.information.diagonal()) * scales**2 < NO_INFORMATION
         thetas.append(estimator.square(estimator.root(estimate.theta)[0] + scales * open_values))
     moments = []

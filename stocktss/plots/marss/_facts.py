@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from stocktss.errors import InputError, suggest
@@ -22,14 +21,6 @@ def words(fit: MARSSFit) -> Words:
     if fit.transform is None:
         return Words("state", "series", "Value, in the units of the data")
     return Words("stock", "survey", _SCALES[fit.transform])
-
-
-def members(fit: MARSSFit) -> dict[str, list[object]] | None:
-    """The series that see each state, if Z only assigns series to states."""
-    Z = fit.matrices["Z"]
-    if Z.ndim > 2 or not np.isin(Z, (0, 1)).all() or (Z.sum(axis=1) > 1).any():
-        return None
-    return {state: list(fit.y.columns[Z[:, k] == 1]) for k, state in enumerate(fit.states.columns)}
 
 
 def carries_parameters(fit: MARSSFit, asked: bool | None = None) -> bool:

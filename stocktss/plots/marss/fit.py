@@ -11,13 +11,13 @@ from matplotlib.lines import Line2D
 
 from stocktss.errors import InputError
 from stocktss.marss.inference.prediction import interval_name, is_interval_table
-from stocktss.marss.result import MARSSFit
+from stocktss.marss.result import MARSSFit, members
 from stocktss.plots._kinds import figure
 from stocktss.plots._layout import labels, legend, named_rows, panels, rows_height, single
 from stocktss.plots._marks import band, series_styles
 from stocktss.plots._style import BLUE, INK
 from stocktss.plots._time import time_axis, time_name, times
-from stocktss.plots.marss._facts import band_name, band_note, carries_parameters, members, words
+from stocktss.plots.marss._facts import band_name, band_note, carries_parameters, words
 from stocktss.tables import TableLike
 
 _MOST_ROWS = 5  # of states, each across the page with its own legend

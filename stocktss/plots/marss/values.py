@@ -9,13 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stocktss.marss.inference.bootstrap import Bootstrap
-from stocktss.marss.result import MARSSFit
+from stocktss.marss.result import MARSSFit, members
 from stocktss.plots._cells import heat_map
 from stocktss.plots._kinds import figure
 from stocktss.plots._layout import legend, named_rows, panels, single
 from stocktss.plots._marks import nothing_to_show, series_styles
 from stocktss.plots._style import BLUE, DIVERGING, GREEN, GREY, INK, RED
-from stocktss.plots.marss._facts import chosen_params, members, of_matrices, words
+from stocktss.plots.marss._facts import chosen_params, of_matrices, words
 
 MOST_EFFECTS, _MOST_HISTOGRAMS = 36, 12
 EFFECT_OF_ONE_SD = "Yearly change for one SD of the covariate"

@@ -3,7 +3,8 @@
 from stocktss import terms
 from stocktss.marss.dfa.result import DFA
 from stocktss.report._page import Page, Table, charts, page
-from stocktss.report.marss.fit import sentences, span, tests_table
+from stocktss.report.marss.fit import sentences, tests_table
+from stocktss.text import span
 
 _ENDS = dict.fromkeys(("estimate", "se", "lower", "upper"), ".3f")
 _ALWAYS = (
@@ -28,7 +29,7 @@ def dfa_page(dfa: DFA) -> Page:
         title="Shared trends",
         terms=terms.TRENDS,
         answer=dfa.answer,
-        cautions=[*sentences(dfa.flags + dfa.fit.residual_flags()), _ALWAYS],
+        cautions=[*sentences(dfa.cautions), _ALWAYS],
         figures=charts(dfa),
         tables=[*tables, tests_table(dfa.fit.residual_tests().loc[dfa.y.columns])],
         inputs={"Series": list(dfa.y.columns), "Rows": span(dfa.y.index), "Observations": dfa.fit.n_obs},

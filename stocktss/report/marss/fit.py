@@ -1,32 +1,26 @@
 """The pages of a MARSS fit, of its bootstrap, and of its tables of intervals."""
 
-import math
 from collections.abc import Iterable
 
 import pandas as pd
 
-from stocktss.marss.inference.bootstrap import Bootstrap
-from stocktss.marss.inference.prediction import interval_name, is_interval_table
+from stocktss.marss.inference.bootstrap import Bootstrap, bias_table
+from stocktss.marss.inference.prediction import interval_name, is_interval_table, long_form
 from stocktss.marss.inference.validation import CrossValidation
-from stocktss.marss.result import MARSSFit
-from stocktss.plots.marss._facts import members, words
+from stocktss.marss.result import MARSSFit, comparable_only
+from stocktss.plots.marss._facts import words
 from stocktss.report._page import Page, Table, charts, page
-from stocktss.text import capitalised, counted
+from stocktss.text import capitalised, span
 
-_MOST_NAMED = 4  # states or series in the answer
+_MOST_NAMED = 4  # series in the answer
 _ROUNDING = 1e-9  # of its upper limit: what the search leaves of a variance that is zero
 _GIVEN_THE_MODEL = "Estimates and intervals hold only if the model does. Check the residuals."
 
 
 def sentences(flags: Iterable[str], names: Iterable[object] = ()) -> list[str]:
-    """Flags with a capital and a full stop. The user's ``names`` keep their case."""
+    """Cautions with a capital and a full stop. The user's ``names`` keep their case."""
     kept = tuple(f"{name}{after}" for name in names for after in ", ")
-    return [(flag if flag.startswith(kept) else capitalised(flag)) + "." for flag in flags]
-
-
-def span(index: pd.Index) -> str:
-    first, last = index.to_flat_index()[[0, -1]].astype(str)
-    return first if len(index) == 1 else f"{first} to {last}"
+    return [(flag if flag.startswith(kept) else capitalised(flag)).removesuffix(".") + "." for flag in flags]
 
 
 def parameter_table(fit: MARSSFit, title: str) -> Table:
@@ -46,63 +40,34 @@ def tests_table(tests: pd.DataFrame) -> Table:
     return Table("Tests of the residuals", tests, note=note, formats=formats)
 
 
-def _changes(fit: MARSSFit) -> str:
-    """How the states moved. A factor's sign is arbitrary, so nothing is said of those."""
-    states = fit.states
-    if not members(fit) or states.shape[1] > _MOST_NAMED or len(states) < 2:
-        return ""
-    changes = (states.iloc[-1] - states.iloc[0]).items()
-    parts = [f"{name} {'fell' if change < 0 else 'rose'} by {abs(change):.3g}" for name, change in changes]
-    return f" From first to last, {', '.join(parts)}, in the units of the fitted data."
-
-
 @page(of=MARSSFit)
 def fit_page(fit: MARSSFit) -> Page:
-    y, names, tests = fit.y, fit.states.columns, fit.residual_tests()
-    state, series, _ = words(fit)
-    sizes = f"{counted(len(names), state)} to {counted(y.shape[1], series)}"
-    likelihood = "REML log-likelihood" if fit.method == "reml" else "log-likelihood"
-    aicc = f"an AICc of {fit.aicc:.2f}" if fit.aicc < math.inf else "too few observations for an AICc"
-    outcome = "converged" if fit.converged else "did not converge"
-    answer = (
-        f"The model fits {sizes} ({span(y.index)}; {counted(fit.n_obs, 'observation')}). "
-        f"It {outcome}, with {counted(fit.n_params, 'free value')}, "
-        f"a {likelihood} of {fit.loglik:.2f} and {aicc}.{_changes(fit)}"
-    )
-    cautions = sentences(fit.flags + fit.residual_flags())
+    y, cautions = fit.y, sentences(fit.cautions)
     if fit.lacks_process_noise:
-        cautions.append(f"A {state} with no process variance only follows its trend and covariates.")
-    if fit.method == "reml":
-        cautions.append("REML compares only models with the same x0, u, a, C and D.")
-    if fit.diffuse:
-        cautions.append("This likelihood compares only models with the same diffuse states.")
+        cautions.append(
+            f"A {words(fit).state} with no process variance only follows its trend and covariates."
+        )
     tables = [parameter_table(fit, "Parameters")] if fit.n_params else []
     return Page(
         title="MARSS model",
-        answer=answer,
-        cautions=[*cautions, _GIVEN_THE_MODEL],
+        answer=fit.answer,
+        cautions=[*cautions, *comparable_only(fit), _GIVEN_THE_MODEL],
         figures=charts(fit),
-        tables=[*tables, tests_table(tests)],
+        tables=[*tables, tests_table(fit.residual_tests())],
         inputs={"Series": list(y.columns), "Rows": span(y.index), "Observations": fit.n_obs},
-        settings={"States": list(names), "Method": fit.method, "Stopped because": fit.stop_reason},
+        settings={"States": list(fit.states), "Method": fit.method, "Stopped because": fit.stop_reason},
     )
 
 
 @page(of=Bootstrap)
 def bootstrap_page(boot: Bootstrap) -> Page:
-    answer = (
-        f"From {boot.n:,} replicates, bootstrap AIC is {boot.aic:.1f} (Monte Carlo error {boot.aic_se:.1f}), "
-        f"and its median form is {boot.aic_median:.1f} ({boot.aic_median_se:.1f}). Of the refits, "
-        f"{boot.n_failed:,} failed, {boot.n_unconverged:,} did not converge, and {boot.n_degenerate:,} put a "
-        "variance at zero."
-    )
-    table = boot.conf_int().drop(columns="method").assign(bias=boot.bias, bias_corrected=boot.bias_corrected)
+    table = bias_table(boot)
     note = "With 95% percentile intervals. Near zero, a bias-corrected variance may be negative."
     return Page(
         title="Bootstrap of a MARSS model",
-        answer=answer,
+        answer=boot.answer,
         cautions=[
-            *sentences(boot.flags),
+            *sentences(boot.cautions),
             "The replicates come from the fitted model, and so take it as true.",
         ],
         figures=charts(boot, prefix="bootstrap_"),
@@ -118,7 +83,7 @@ def validation_page(validation: CrossValidation) -> Page:
         title="Cross-validation of a MARSS model",
         answer=validation.answer,
         cautions=[
-            *sentences(validation.flags),
+            *sentences(validation.cautions),
             "Scores compare only models of the same data, in the same folds.",
         ],
         figures=charts(validation, prefix="validation_"),
@@ -136,7 +101,6 @@ def intervals_page(table: pd.DataFrame) -> Page:
         f"{name} is {last['estimate', name]:.4g} ({last['lower', name]:.4g} to {last['upper', name]:.4g})"
         for name in names[:_MOST_NAMED]
     ]
-    rows = pd.DataFrame(table.stack(future_stack=True)).rename_axis([table.index.name, "series"])
     return Page(
         title="Estimates from a MARSS model",
         answer=f"These are estimates of {len(names):,} series for {span(table.index)}, each "
@@ -146,5 +110,5 @@ def intervals_page(table: pd.DataFrame) -> Page:
             "Intervals take the parameters as known, unless made with parameter_uncertainty=True.",
         ],
         figures=charts(table),
-        tables=[Table("Estimates", rows, max_rows=300)],
+        tables=[Table("Estimates", long_form(table, "series"), max_rows=300)],
     )

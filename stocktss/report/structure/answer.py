@@ -5,15 +5,14 @@ from functools import partial
 
 import pandas as pd
 
-from stocktss.errors import InputError
 from stocktss.plots._kinds import kinds_of
 from stocktss.report._page import Chart, Format, Page, Table, charts, join, page
-from stocktss.report.marss.fit import parameter_table, sentences, span, tests_table
+from stocktss.report.marss.fit import parameter_table, sentences, tests_table
 from stocktss.report.structure.evidence import NOT_PROOF, ONLY_THESE, ROWS, probabilities_page, stock_map
 from stocktss.structure.evidence.result import StructureProbabilities
 from stocktss.structure.evidence.wording import disagreement, stocks_in_words, terms_of
-from stocktss.structure.ranking import Ranking
-from stocktss.text import listed, short_percent
+from stocktss.structure.ranking import Ranking, with_probabilities
+from stocktss.text import listed, short_percent, span
 
 _OF_THE_RANKING = ("ranking", "aicb", "groupings")
 _OF_THE_MODELS = ("states", "same_stock", "fitted", "effects", "correlations", "interactions", "residuals")
@@ -33,24 +32,19 @@ def ranking_page(
     ranking: Ranking, places: pd.DataFrame | None = None, probabilities: StructureProbabilities | bool = True
 ) -> Page:
     """``places`` gives the surveys' lon and lat, for a map. ``probabilities`` is as for the ranking's summary."""
-    if isinstance(probabilities, StructureProbabilities):
-        first = probabilities_page(probabilities, places, ranking)
-        second = _aicc_page(ranking, None, probabilities.table.index[0])
-        cautions = [f"AICc: {caution}" for caution in second.cautions if caution not in first.cautions]
-        return join([first, replace(second, cautions=cautions)])
-    try:
-        found = probabilities and ranking.probabilities()
-    except InputError as error:
-        alone = _aicc_page(ranking, places)
-        return replace(alone, cautions=[f"There are no probabilities. {error}", *alone.cautions])
-    return ranking_page(ranking, places, found) if found else _aicc_page(ranking, places)
+    whole = with_probabilities(ranking, probabilities)
+    if isinstance(found := whole._probable, bool):
+        return _aicc_page(whole, places)
+    first, second = probabilities_page(found, places, whole), _aicc_page(whole, None, found.table.index[0])
+    cautions = [f"AICc: {caution}" for caution in second.cautions if caution not in first.cautions]
+    return join([first, replace(second, cautions=cautions)])
 
 
 def _aicc_page(ranking: Ranking, places: pd.DataFrame | None, described: str | None = None) -> Page:
     fit, kinds = ranking.preferred, kinds_of(ranking)
     tests, (maps, unmapped) = fit.residual_tests(), stock_map(ranking, places)
     stocks = "" if ranking.hypotheses.index[0] == described else f"\n\n{_leader_in_words(ranking)}"
-
+    names = [*ranking.hypotheses.index, *fit.y.columns]
     rival = "" if described is None else disagreement(described, ranking.hypotheses)
 
     def drawn(*wanted: str) -> list[Chart]:
@@ -60,13 +54,7 @@ def _aicc_page(ranking: Ranking, places: pd.DataFrame | None, described: str | N
         title="Stock structure",
         terms=terms_of(ranking.groupings),
         answer=f"By AICc: {ranking.answer} {rival}".strip() + stocks,
-        cautions=[
-            *sentences(ranking.flags, ranking.hypotheses.index),
-            *sentences(fit.residual_flags()),
-            *unmapped,
-            NOT_PROOF,
-            ONLY_THESE,
-        ],
+        cautions=[*sentences(ranking.cautions, names), *unmapped, NOT_PROOF, ONLY_THESE],
         figures=[*drawn(*_OF_THE_RANKING), *maps, *drawn(*_OF_THE_MODELS, *_BACKGROUND)],
         tables=[
             *_ranking_tables(ranking),

@@ -8,11 +8,11 @@ from stocktss.errors import InputError
 from stocktss.plots._kinds import kinds_of
 from stocktss.plots.structure.groupings import locate
 from stocktss.report._page import Chart, Format, Page, Table, charts, page
-from stocktss.report.marss.fit import sentences, span
+from stocktss.report.marss.fit import sentences
 from stocktss.structure.evidence.result import StructureProbabilities, stock_sentences
 from stocktss.structure.evidence.wording import terms_of
 from stocktss.structure.ranking import Ranking
-from stocktss.text import listed, short_percent
+from stocktss.text import listed, short_percent, span
 
 NOT_PROOF = (
     "Shared trends are evidence on stock identity, not proof: separate stocks can follow one climate, and "

@@ -5,6 +5,8 @@ that the same ranking or search finds in data simulated from the best simpler mo
 the data show them.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -14,12 +16,12 @@ import pandas as pd
 from stocktss.errors import InputError, check_count, warn
 from stocktss.marss.inference.simulation import with_gaps
 from stocktss.parallel import Workers, generator, refuse_too_many, resolve_seed
-from stocktss.results import Result, Summary, caution_lines, wrap
+from stocktss.results import Result, Summary, Tables, caution_lines, wrap
 from stocktss.results.cautions import Cautions
 from stocktss.results.codes import FEW_SIMULATIONS
 from stocktss.structure.codes import CHANCE_LEAD
 from stocktss.structure.data.study import Study
-from stocktss.structure.grid.fit import Outcome, Search, lowest_by_stocks, simulated_aicc
+from stocktss.structure.grid.fit import GroupingSearch, Outcome, lowest_by_stocks, simulated_aicc
 from stocktss.structure.grid.persistence import check_persistence, describe_errors, to_simulate
 
 _LEVEL = 0.05
@@ -27,25 +29,40 @@ _LEVEL = 0.05
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Calibration(Result):
-    """What ``ranking.calibrate`` returns."""
+    """What ``ranking.calibrate`` returns.
+
+    Attributes:
+        leader: The hypothesis with the lowest AICc.
+        simpler: The hypothesis that the data were simulated from.
+        lead: That of the first over the second, in AICc units.
+        chance_leads: The lead in each simulated data set.
+        p_value: (1 + the chance leads that are at least as large) / (1 + their number).
+        seed: That of the simulations.
+        flags: The same as ``cautions``.
+        persistence: The correlation of the simulated errors from year to year.
+    """
 
     leader: str
-    simpler: str  # the hypothesis that the data were simulated from
-    lead: float  # in AICc units
-    chance_leads: pd.Series  # one for each simulated data set
-    p_value: float  # (1 + those at least as large) / (1 + n)
+    simpler: str
+    lead: float
+    chance_leads: pd.Series
+    p_value: float
     seed: int
     flags: Cautions
-    persistence: float = 0.0  # of the simulated errors, from year to year
+    persistence: float = 0.0
 
     @property
     def answer(self) -> str:
+        """The lead, beside those that arise by chance."""
         return (
             f"{self.leader} leads the simpler {self.simpler} by {self.lead:.1f} AICc units. In "
             f"{len(self.chance_leads)} studies simulated from {self.simpler}, the median lead by chance is "
             f"{self.chance_leads.median():.1f}, and 95% are below {self.chance_leads.quantile(0.95):.1f} "
             f"(p = {self.p_value:.2g}).{describe_errors(self.persistence)}"
         )
+
+    def _tables(self) -> Tables:
+        return {"calibration": self.chance_leads}
 
     def summary(self) -> Summary:
         return Summary("\n".join([wrap(f"Calibration: {self.answer}"), *caution_lines(self.flags)]))
@@ -54,7 +71,7 @@ class Calibration(Result):
 def calibrate(
     study: Study,
     outcomes: Sequence[Outcome],
-    search: Search | None,
+    search: GroupingSearch | None,
     n: int,
     stocks: int | None,
     persistence: float | None,

@@ -61,7 +61,7 @@ class Census(NamedTuple):
     same_stock: Array  # (n, n)
 
 
-class Search(NamedTuple):
+class GroupingSearch(NamedTuple):
     """A search that can be repeated on other data."""
 
     lowest_aicc: Callable[[Study, Array, Workers], Array]  # on each data set, with 1, 2, ... stocks
