@@ -30,9 +30,10 @@ from stocktss.arrays import Array
 from stocktss.jit import bundle, inner, loop, paste
 from stocktss.kalman.filter import run_filter
 from stocktss.kalman.score import run_loading_score, run_score
-from stocktss.kalman.smoother import run_backward, run_smoother
+from stocktss.kalman.smoother import product, run_backward, run_smoother
 from stocktss.kalman.system import States, System, Workspace, at, is_identity, moves
 from stocktss.linalg import (
+    TWO,
     ZERO,
     apply,
     cholesky,
@@ -115,13 +116,15 @@ def run_diffuse_filter(system: System, y: Array, work: Workspace, start: Diffuse
 
 @loop
 def run_diffuse_smoother(system: System, work: Workspace, start: DiffuseStart, states: States) -> None:
-    """Fill ``states``, once after each ``run_diffuse_filter``. A diffuse state that no cell sees is meaningless."""
-    vague = _is_vague(start, system, SAFE_TO_SMOOTH)
-    if vague:
-        shift_to_estimate(system, work, start)
+    """Fill ``states``, after ``run_diffuse_filter``. A diffuse state that no cell sees is meaningless."""
+    shift_to_estimate(system, work, start)
     run_smoother(system, work, states)
-    if vague:
-        _add_start_covariance(system, work, start, states)
+    if not _is_vague(start, system, SAFE_TO_SMOOTH):
+        return
+    if system.x0.size == 2:
+        _add_start_covariance(system, work, start, states, TWO)
+    else:
+        _add_start_covariance(system, work, start, states, system.x0.size)
 
 
 @paste
@@ -132,9 +135,13 @@ def first_moments(start: DiffuseStart, i: int) -> tuple[float, float]:
 
 @inner
 def shift_to_estimate(system: System, work: Workspace, start: DiffuseStart) -> None:
-    """Move the filtered means and r from δ = 0 to δ̂, once after a ``run_diffuse_filter`` that found a vague start."""
+    """Move the filtered means and r from δ = 0 to δ̂, after ``run_diffuse_filter``. A second call changes nothing."""
+    if not _is_vague(start, system, SAFE_TO_SMOOTH):
+        return
     shift, moved, random_walk = work.vectors[0], work.vectors[1], is_identity(system.B)
     apply(start.loading, start.estimate, shift)
+    for i in range(shift.size):
+        shift[i] += start.x0[i] - work.filtered_mean[0, i]
     for row in range(work.r.shape[0]):
         if row > 0 and moves(system, row - 1) and not random_walk:
             apply(at(system.B, row - 1), shift, moved)
@@ -255,50 +262,51 @@ def _place_start(start: DiffuseStart, system: System, work: Workspace, halfway: 
             system.V0[i, j] = start.kept[i, j] + (system.V0[i, j] if halfway else 0.0)
 
 
-@inner
-def _add_start_covariance(system: System, work: Workspace, start: DiffuseStart, states: States) -> None:
-    """Add A A′ to each covariance, and the like to each lag, for the slopes X = L C on a root C of δ's covariance."""
+@paste
+def _add_start_covariance(
+    system: System, work: Workspace, start: DiffuseStart, states: States, m: int
+) -> None:
+    """Add A A′ to each covariance, and the like to each lag. The slopes X start as L times a root of Var(δ)."""
     X, A, before = start.slopes[0], start.slopes[1], start.slopes[2]  # `before` is the last row's A′
-    product, scratch, random_walk = work.matrices[0], work.matrices[1], is_identity(system.B)
-    cholesky(start.cov, scratch, X.shape[0])
+    term, scratch, random_walk = work.matrices[0], work.matrices[1], is_identity(system.B)
+    cholesky(start.cov, scratch, m)
     multiply(start.loading, scratch, X)
     for row in range(work.r.shape[0]):
         if row > 0 and moves(system, row - 1) and not random_walk:
-            multiply(at(system.B, row - 1), X, product)
-            copy_matrix(product, X)
-        multiply(work.N[row], X, scratch)
-        multiply(work.predicted_cov[row - 1] if row else work.filtered_cov[0], scratch, product)
-        copy_matrix(X, A)
-        _add(product, -1.0, A)
+            multiply(at(system.B, row - 1), X, term)
+            copy_matrix(term, X)
+        product(work.N[row], X, scratch, m)
+        product(work.predicted_cov[row - 1] if row else work.filtered_cov[0], scratch, term, m)
+        _add(X, -1.0, term, A, m)
         if row > 0:
-            multiply(A, before, product)
-            _add(product, 1.0, states.lag[row - 1])
-            _update_slopes(system, work, row - 1, X)
+            product(A, before, term, m)
+            _add(states.lag[row - 1], 1.0, term, states.lag[row - 1], m)
+            _update_slopes(system, work, row - 1, X, m)
         transpose(A, before)
-        multiply(A, before, product)
-        _add(product, 1.0, states.cov[row])
+        product(A, before, term, m)
+        _add(states.cov[row], 1.0, term, states.cov[row], m)
 
 
 @paste
-def _update_slopes(system: System, work: Workspace, t: int, X: Array) -> None:
+def _update_slopes(system: System, work: Workspace, t: int, X: Array, m: int) -> None:
     """X ← X − K z′X, for each update of step t."""
     seen = work.vectors[0]
     for update in range(work.first_update[t], work.first_update[t + 1]):
         z, K = at(system.Z, t)[work.series[work.first_cell[update]]], work.gain[update]
-        clear_vector(seen)
-        for i in range(z.size):
-            for j in range(z.size if z[i] != 0.0 else 0):
+        clear_vector(seen[:m])
+        for i in range(m):
+            for j in range(m if z[i] != 0.0 else 0):
                 seen[j] += z[i] * X[i, j]
-        for i in range(z.size):
-            for j in range(z.size if K[i] != 0.0 else 0):
+        for i in range(m):
+            for j in range(m if K[i] != 0.0 else 0):
                 X[i, j] -= K[i] * seen[j]
 
 
 @paste
-def _add(matrix: Array, factor: float, total: Array) -> None:
-    for i in range(matrix.shape[0]):
-        for j in range(matrix.shape[1]):
-            total[i, j] += factor * matrix[i, j]
+def _add(first: Array, factor: float, second: Array, out: Array, m: int) -> None:
+    for i in range(m):
+        for j in range(m):
+            out[i, j] = first[i, j] + factor * second[i, j]
 
 
 @inner

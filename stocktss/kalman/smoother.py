@@ -96,15 +96,34 @@ def carried_cov(system: System, work: Workspace, t: int, out: Array) -> None:
 @loop
 def run_smoother(system: System, work: Workspace, states: States) -> None:
     """Fill ``states``, after ``run_backward``."""
-    steps, m = work.e.shape[0], system.x0.size
+    if system.x0.size == 2:
+        _smooth(system, work, states, TWO)
+    else:
+        _smooth(system, work, states, system.x0.size)
+
+
+@paste
+def product(left: Array, right: Array, out: Array, m: int) -> None:
+    """``multiply`` for m by m matrices, written out for m = 2, where a call costs more than the work."""
+    if m == 2:
+        for i in range(2):
+            for j in range(2):
+                out[i, j] = left[i, 0] * right[0, j] + left[i, 1] * right[1, j]
+    else:
+        multiply(left, right, out)
+
+
+@paste
+def _smooth(system: System, work: Workspace, states: States, m: int) -> None:
+    steps = work.e.shape[0]
     BP, NBP, PB = work.matrices[0], work.matrices[1], work.matrices[2]
     for t in range(steps):
         carried_cov(system, work, t, BP)
         transpose(BP, PB)
-        multiply(work.N[t + 1], BP, NBP)
+        product(work.N[t + 1], BP, NBP, m)
         apply(PB, work.r[t + 1], states.mean[t])
-        multiply(PB, NBP, states.cov[t])
-        multiply(work.predicted_cov[t], NBP, states.lag[t])
+        product(PB, NBP, states.cov[t], m)
+        product(work.predicted_cov[t], NBP, states.lag[t], m)
         for i in range(m):
             states.mean[t, i] += work.filtered_mean[t, i]
             for j in range(m):

@@ -3,13 +3,16 @@
     log R[t] = log a + shape(S[t]; b, g) + Σ c·x[t] + e[t]
 
 The values searched are b, g, the effects c and the ARMA coefficients, in that order. σ is profiled out, and
-so is log a, unless it is log(k0 + k1·b) + k2·b + k3·g, which covers a fixed a, steepness or R0. A smooth
+so is log a, unless a fixed a, steepness or R0 ties it to b and g. A smooth
 curve is scanned on a grid of b and g, and climbed from the grid's best peaks. The hockey stick is searched
 between every two observed S. Pairs have weights, so that a resample of them needs no new grid.
 """
 
 import math
 from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from stocktss.arrays import Array
 from stocktss.jit import bundle, inner, loop, paste
@@ -22,23 +25,39 @@ from stocktss.recruitment.likelihood.arma import Arma, arma_loglik, profile_arma
 from stocktss.recruitment.likelihood.independent import profile_independent
 from stocktss.recruitment.likelihood.parameter_limits import Box, near_limit, to_angles, to_values
 
-LOGLIK, CONVERGED, LOG_A, SIGMA, VALUES = range(5)  # the columns of an answer
+FIT_FIELDS = np.dtype([("loglik", "f8"), ("converged", "?"), ("log_a", "f8"), ("sigma", "f8")], align=True)
 
 _TOLERANCE = 1e-9
 _WIDEST_STEP = 0.2
 _MAX_STEPS = 400
 _LARGEST_LOG_A = 450.0  # leaves room for a change of units
-_FAR_BELOW = 6.0  # a peak of the grid this far below the best climb is left alone
+_SKIPPED_DEPTH = 6.0  # a peak of the grid this far below the best fit is not climbed
+
+
+class Tie(NamedTuple):
+    """a = (constant + per_b·b) · exp(log_per_b·b + log_per_g·g). The constant is NaN when a is free."""
+
+    constant: float
+    per_b: float = 0.0
+    log_per_b: float = 0.0
+    log_per_g: float = 0.0
+
+
+class _Best(NamedTuple):
+    """The best fit so far to one data set."""
+
+    fit: np.record  # the FIT_FIELDS
+    values: Array
 
 
 @bundle
-class Problem(NamedTuple):
+class CurveProblem(NamedTuple):
     code: int
     law: int
     ssb: Array
     log_ssb: Array
     covariates: Array  # (effects, pairs)
-    tie: Array  # k0 to k3; NaN when a is free
+    tie: Tie
     sigma: float  # NaN when free
     # b and g of a start come from the grid, and a NaN first AR coefficient from the data.
     starts: Array  # (starts, values)
@@ -49,7 +68,7 @@ class Problem(NamedTuple):
 
 
 @bundle
-class Scratch(NamedTuple):
+class CurveScratch(NamedTuple):
     shape: Array  # (3, pairs)
     residual: Array
     slope: Array
@@ -73,15 +92,15 @@ def fill_grid(
 
 @loop
 def solve(
-    problem: Problem, arma: Arma, box: Box, search: Search, work: Scratch, y: Array, weight: Array, out: Array
-) -> None:
-    """Fit each row of log recruits ``y`` with that row of ``weight``, and fill that row of ``out``."""
+    problem: CurveProblem, arma: Arma, box: Box, search: Search, work: CurveScratch, y: Array, weight: Array,
+    fits: NDArray[np.void], values: Array,
+) -> None:  # fmt: skip
+    """Fit each row of log recruits ``y`` with that row of ``weight``, and fill that row of ``fits`` and ``values``."""
     for row in range(y.shape[0]):
-        best = out[row]
-        best[LOGLIK] = -math.inf
+        best = _Best(fits[row], values[row])
         # With covariates, a last pass starts from the effects found so far.
         for attempt in range(problem.starts.shape[0] + (problem.covariates.shape[0] > 0)):
-            start = problem.starts[attempt] if attempt < problem.starts.shape[0] else best[VALUES:]
+            start = problem.starts[attempt] if attempt < problem.starts.shape[0] else best.values
             if problem.grid.shape[0] == 0:
                 _search_intervals(problem, arma, box, search, work, y[row], weight[row], start, best)
             else:
@@ -90,20 +109,20 @@ def solve(
 
 @paste
 def _search_grid(
-    problem: Problem, arma: Arma, box: Box, search: Search, work: Scratch, y: Array, weight: Array,
-    start: Array, best: Array,
+    problem: CurveProblem, arma: Arma, box: Box, search: Search, work: CurveScratch, y: Array, weight: Array,
+    start: Array, best: _Best,
 ) -> None:  # fmt: skip
     plain = (
         problem.law == LOGNORMAL
         and start.size == 2
-        and math.isnan(problem.tie[0])
+        and math.isnan(problem.tie.constant)
         and math.isnan(problem.sigma)
     )
     for node in range(work.heights.size):
         if plain:
             height = _least_squares_height(y, weight, problem.grid[node])
         else:
-            height = _visit(problem, arma, work, y, weight, start, node)
+            height = _height_at_node(problem, arma, work, y, weight, start, node)
         work.heights[node] = height if math.isfinite(height) else -math.inf
     _mark_peaks(work.heights, problem.grid_g.size, work.is_peak)
     for climbs in range(problem.peaks):
@@ -111,19 +130,19 @@ def _search_grid(
         for node in range(work.heights.size):
             if work.is_peak[node] and (top < 0 or work.heights[node] > work.heights[top]):
                 top = node
-        if top < 0 or (climbs > 0 and work.heights[top] < best[LOGLIK] - _FAR_BELOW - 0.1 * y.size):
+        if top < 0 or (climbs > 0 and work.heights[top] < best.fit.loglik - _SKIPPED_DEPTH - 0.1 * y.size):
             return
         work.is_peak[top] = 0.0
-        _visit(problem, arma, work, y, weight, start, top)
+        _height_at_node(problem, arma, work, y, weight, start, top)
         _climb(problem, arma, box, search, work, y, weight, best)
 
 
 @paste
-def _visit(
-    problem: Problem, arma: Arma, work: Scratch, y: Array, weight: Array, start: Array, node: int
+def _height_at_node(
+    problem: CurveProblem, arma: Arma, work: CurveScratch, y: Array, weight: Array, start: Array, node: int
 ) -> float:
     """Move the values to a node of the grid, and return a quick ℓ there."""
-    values, e, free_level = work.values, work.residual, math.isnan(problem.tie[0])
+    values, e, free_level = work.values, work.residual, math.isnan(problem.tie.constant)
     copy_vector(start, values)
     values[0] = problem.grid_b[node // problem.grid_g.size]
     values[1] = problem.grid_g[node % problem.grid_g.size]
@@ -155,7 +174,7 @@ def _least_squares_height(y: Array, weight: Array, shape: Array) -> float:
 
 @inner
 def _mark_peaks(heights: Array, width: int, is_peak: Array) -> None:
-    """Mark the nodes that no neighbour overtops; of a level stretch, only the first."""
+    """Mark the nodes with no higher neighbour. Of several with one height, mark only the first."""
     for row in range(heights.size // width):
         for column in range(width):
             node = row * width + column
@@ -171,8 +190,8 @@ def _mark_peaks(heights: Array, width: int, is_peak: Array) -> None:
 
 @paste
 def _search_intervals(
-    problem: Problem, arma: Arma, box: Box, search: Search, work: Scratch, y: Array, weight: Array,
-    start: Array, best: Array,
+    problem: CurveProblem, arma: Arma, box: Box, search: Search, work: CurveScratch, y: Array, weight: Array,
+    start: Array, best: _Best,
 ) -> None:  # fmt: skip
     """Try every kink, and climb each interval that ℓ rises into from both ends: no other holds a peak."""
     lowest, highest = math.inf, 0.0
@@ -185,14 +204,14 @@ def _search_intervals(
     for kink in problem.grid_b:
         if not lowest <= kink <= highest:
             continue
-        if box.free.size > 1:  # the other values go on from the last kink's
+        if box.free.size > 1:  # the other values start from their best at the last kink
             box.low[0] = box.high[0] = work.values[0] = kink
             _climb(problem, arma, box, search, work, y, weight, best)
         work.values[0] = kink * (1.0 - 1e-14)
         _evaluate(problem, arma, work, y, weight)
         peaked, work.values[0] = rising and work.gradient[0] < 0.0, kink
         loglik, log_a, sigma = _evaluate(problem, arma, work, y, weight)
-        _keep(loglik, 1.0, log_a, sigma, work.values, best)
+        _keep(loglik, True, log_a, sigma, work.values, best)
         rising = work.gradient[0] > 0.0
         if peaked:
             box.low[0], box.high[0], work.values[0] = previous, kink, (previous + kink) / 2
@@ -202,8 +221,8 @@ def _search_intervals(
 
 @inner
 def _climb(
-    problem: Problem, arma: Arma, box: Box, search: Search, work: Scratch, y: Array, weight: Array,
-    best: Array,
+    problem: CurveProblem, arma: Arma, box: Box, search: Search, work: CurveScratch, y: Array, weight: Array,
+    best: _Best,
 ) -> None:  # fmt: skip
     """Climb from the present values, step onto any limit that is as good, and keep the best so far."""
     to_angles(box, work.values, work.angles)
@@ -227,11 +246,11 @@ def _climb(
             if not _evaluate(problem, arma, work, y, weight)[0] >= search.now.value - 1e-8:
                 work.values[place] = inside
     loglik, log_a, sigma = _evaluate(problem, arma, work, y, weight)
-    _keep(loglik, 0.0 if status == STEP_LIMIT else 1.0, log_a, sigma, work.values, best)
+    _keep(loglik, status != STEP_LIMIT, log_a, sigma, work.values, best)
 
 
 @paste
-def _guess_scales(problem: Problem, box: Box, work: Scratch, sigma: float) -> None:
+def _guess_scales(problem: CurveProblem, box: Box, work: CurveScratch, sigma: float) -> None:
     """Each angle's standard error if it moved alone, after ``_evaluate``."""
     n = problem.ssb.size
     for i in range(box.free.size):
@@ -244,24 +263,24 @@ def _guess_scales(problem: Problem, box: Box, work: Scratch, sigma: float) -> No
         elif place < 2 + problem.covariates.shape[0]:
             scale *= sigma
         # Near a limit the angle's own curvature counts, and a tie to a makes any such guess too wide.
-        widest = _WIDEST_STEP if math.isnan(problem.tie[0]) else 0.1 * _WIDEST_STEP
+        widest = _WIDEST_STEP if math.isnan(problem.tie.constant) else 0.1 * _WIDEST_STEP
         work.scales[i] = scale if scale < widest else widest
 
 
 @paste
-def _keep(loglik: float, converged: float, log_a: float, sigma: float, values: Array, best: Array) -> None:
-    if loglik > best[LOGLIK] + _TOLERANCE:
-        best[LOGLIK], best[CONVERGED], best[LOG_A], best[SIGMA] = loglik, converged, log_a, sigma
-        copy_vector(values, best[VALUES:])
+def _keep(loglik: float, converged: bool, log_a: float, sigma: float, values: Array, best: _Best) -> None:
+    if loglik > best.fit.loglik + _TOLERANCE:
+        best.fit.loglik, best.fit.converged, best.fit.log_a, best.fit.sigma = loglik, converged, log_a, sigma
+        copy_vector(values, best.values)
 
 
 @inner
 def _evaluate(
-    problem: Problem, arma: Arma, work: Scratch, y: Array, weight: Array
+    problem: CurveProblem, arma: Arma, work: CurveScratch, y: Array, weight: Array
 ) -> tuple[float, float, float]:
     """ℓ, log a and σ at the present values. Fills the gradient."""
     values, gradient, e, slope = work.values, work.gradient, work.residual, work.slope
-    effects, free_level, k = problem.covariates.shape[0], math.isnan(problem.tie[0]), problem.tie
+    effects, free_level, tie = problem.covariates.shape[0], math.isnan(problem.tie.constant), problem.tie
     fill_shape(problem.code, values[0], values[1], problem.ssb, problem.log_ssb, work.shape)
     tied = _fill_residuals(problem, values, y, work.shape[0], e)
     if arma.p + arma.q == 0:
@@ -274,20 +293,19 @@ def _evaluate(
         loglik, level, sigma = profile_arma(arma, coefficients, e, free_level, problem.sigma, slope, out)
     gradient[0], gradient[1] = dot(slope, work.shape[1]), dot(slope, work.shape[2])
     for t in range(0 if free_level else y.size):
-        gradient[0] += slope[t] * (k[1] / (k[0] + k[1] * values[0]) + k[2])
-        gradient[1] += slope[t] * k[3]
+        gradient[0] += slope[t] * (tie.per_b / (tie.constant + tie.per_b * values[0]) + tie.log_per_b)
+        gradient[1] += slope[t] * tie.log_per_g
     for i in range(effects):
         gradient[2 + i] = dot(slope, problem.covariates[i])
     return loglik if abs(tied + level) < _LARGEST_LOG_A else -math.inf, tied + level, sigma
 
 
 @paste
-def _fill_residuals(problem: Problem, values: Array, y: Array, shape: Array, e: Array) -> float:
+def _fill_residuals(problem: CurveProblem, values: Array, y: Array, shape: Array, e: Array) -> float:
     """Residuals before any free level is taken out. Returns the tied log a, or zero."""
-    k = problem.tie
-    tied = (
-        0.0 if math.isnan(k[0]) else math.log(k[0] + k[1] * values[0]) + k[2] * values[0] + k[3] * values[1]
-    )
+    tie, b, g, tied = problem.tie, values[0], values[1], 0.0
+    if not math.isnan(tie.constant):
+        tied = math.log(tie.constant + tie.per_b * b) + tie.log_per_b * b + tie.log_per_g * g
     for t in range(y.size):
         e[t] = y[t] - shape[t] - tied
     for i in range(problem.covariates.shape[0]):

@@ -20,8 +20,10 @@ from stocktss.recruitment.likelihood.ar1 import new_ar1
 from stocktss.recruitment.likelihood.arma import Arma, new_arma
 from stocktss.recruitment.likelihood.model import CurveModel, coefficient_limits
 from stocktss.recruitment.likelihood.parameter_limits import new_box
+from stocktss.recruitment.likelihood.search import Tie
 
-_PEAKS_MOVE_WITH_RHO = ("smooth_hockey_stick", "shepherd", "sigmoid_beverton_holt")  # their peaks in b
+_B_PEAKS_MOVE_WITH_RHO = ("smooth_hockey_stick", "shepherd", "sigmoid_beverton_holt")
+_NO_FIT = np.array([(-np.inf, False, np.nan, np.nan)], search.FIT_FIELDS)
 
 
 class Answers(NamedTuple):
@@ -55,8 +57,8 @@ class Solver:
         nodes = 0 if name == "hockey_stick" and self.free[0] else grid_b.size * grid_g.size
         code, log_s, grid = CURVES.index(name), np.log(s), np.empty((nodes, s.size))
         search.fill_grid(code, grid_b, grid_g, s, log_s, np.empty((3, s.size)), grid)
-        self.problem = search.Problem(
-            code, ERRORS.index(model.errors), s, log_s, covariates, self._tie(),
+        self.problem = search.CurveProblem(
+            code, ERRORS.index(model.errors), s, log_s, covariates, Tie(*map(float, self._tie())),
             self.fixed.get("sigma", math.nan), _starts(held, model.order, name), grid_b, grid_g, grid, peaks,
         )  # fmt: skip
 
@@ -76,15 +78,13 @@ class Solver:
         jacobian = (log_recruits if weights is None else weights * log_recruits).sum(axis=1)
         weights = np.ones((rows, n)) if weights is None else weights
         size, free, nodes = len(self.names), sum(self.free), len(self.problem.grid)
-        work = search.Scratch(
+        work = search.CurveScratch(
             np.empty((3, n)), *map(np.zeros, (n, n, size, size, free, free, free, nodes, nodes))
         )
-        arma = self._new_arma()
-        out = np.full((rows, search.VALUES + size), np.nan)
-        search.solve(
-            self.problem, arma, new_box(self.limits, self.free), new_search(free), work, y, weights, out
-        )
-        return Answers(self._params(out), out[:, search.LOGLIK] - jacobian, out[:, search.CONVERGED] == 1)
+        arma, box = self._new_arma(), new_box(self.limits, self.free)
+        fits, values = np.repeat(_NO_FIT, rows), np.full((rows, size), np.nan)
+        search.solve(self.problem, arma, box, new_search(free), work, y, weights, fits, values)
+        return Answers(self._params(fits, values), fits["loglik"] - jacobian, fits["converged"].copy())
 
     def _new_arma(self) -> Arma:
         if self.model.order == (1, 0):
@@ -121,29 +121,29 @@ class Solver:
         effects = [(-math.inf, math.inf, math.nan)] * len(self.model.effect_names)
         return [b, g, *effects, *((-end, end, math.nan) for end in coefficient_limits(self.model.order))]
 
-    def _tie(self) -> Array:
-        """k0 to k3, which tie the scaled a to b and g."""
+    def _tie(self) -> Tie:
+        """How the fixed values tie the scaled a to b and g."""
         name, fixed, r_unit = self.model.name, self.fixed, math.exp(self.log_r_unit)
         if "a" in fixed:
             power, per_b, per_g = (search_units.power_in_a(name, b, g) for b, g in ((0, 0), (1, 0), (0, 1)))
             slopes = math.log(self.ssb_unit) * np.array([per_b - power, per_g - power])
-            return np.array([fixed["a"] * self.ssb_unit**power / r_unit, 0.0, *slopes])
+            return Tie(fixed["a"] * self.ssb_unit**power / r_unit, 0.0, *slopes)
         if self.model.spr0 is None or "b" in fixed or not {"h", "r0"} & set(fixed):
-            return np.array([math.nan] * 4)
+            return Tie(math.nan)
         spr0 = self.model.spr0 * r_unit / self.ssb_unit
         if "h" in fixed:
-            return np.array([0.0, 4 * fixed["h"] / ((1 - fixed["h"]) * spr0), 0.0, 0.0])
+            return Tie(0.0, per_b=4 * fixed["h"] / ((1 - fixed["h"]) * spr0))
         r0 = fixed["r0"] / r_unit
-        return np.array(
-            [r0, 1 / spr0, 0.0, 0.0] if name == "beverton_holt" else [1 / spr0, 0.0, r0 * spr0, 0.0]
-        )
+        return Tie(r0, per_b=1 / spr0) if name == "beverton_holt" else Tie(1 / spr0, log_per_b=r0 * spr0)
 
-    def _params(self, out: Array) -> Array:
-        columns = dict(zip(self.names, (out[:, search.VALUES :] * self.units).T, strict=True))
+    def _params(self, fits: NDArray[np.void], values: Array) -> Array:
+        columns = dict(zip(self.names, (values * self.units).T, strict=True))
         power = search_units.power_in_a(self.model.name, columns["b"], columns["g"])
-        columns["a"] = np.exp(out[:, search.LOG_A] + self.log_r_unit - power * math.log(self.ssb_unit))
-        columns["sigma"] = out[:, search.SIGMA]
-        columns |= {name: np.full(len(out), value) for name, value in self.fixed.items()}  # to the last digit
+        columns["a"] = np.exp(fits["log_a"] + self.log_r_unit - power * math.log(self.ssb_unit))
+        columns["sigma"] = fits["sigma"]
+        columns |= {
+            name: np.full(len(fits), value) for name, value in self.fixed.items()
+        }  # to the last digit
         return np.array([columns[name] for name in self.model.names]).T.copy()
 
 
@@ -177,7 +177,7 @@ def _starts(held: Array, order: tuple[int, int], curve: str) -> Array:
         tries += [(0.0, 0.0), (0.9, -0.7), (-0.8, 0.8), (0.3, 0.7), (0.7, -0.95)]
     elif p > 1:
         tries += [(0.0, 0.0)]
-    if p and curve in _PEAKS_MOVE_WITH_RHO:
+    if p and curve in _B_PEAKS_MOVE_WITH_RHO:
         tries += [(0.998, 0.0), (0.93, 0.0), (0.7, 0.0)]
     starts = np.zeros((len(tries), held.size))
     for row, (ar, ma) in zip(starts, tries, strict=True):

@@ -19,13 +19,11 @@ import numpy as np
 import pandas as pd
 
 from stocktss.arrays import Array
-from stocktss.kalman.filter import run_filter
-from stocktss.kalman.smoother import run_backward, run_smoother
+from stocktss.kalman.diffuse import DiffuseStart, new_diffuse_start, run_diffuse_filter, run_diffuse_smoother
 from stocktss.kalman.system import System, Workspace, new_states, new_system, new_workspace
 from stocktss.marss import MARSS
 
-_DIFFUSE = 1e3  # the variance of a start; the states are near 1 in size
-_LEAST_NOISE = 1e-6  # a variance below this would be lost in rounding beside that one
+_LEAST_NOISE = 1e-6  # keeps the likelihood finite where a path runs through every pair
 _RATIOS = np.append(0.0, np.geomspace(1e-3, 1e3, 13))
 
 
@@ -35,19 +33,13 @@ class Panel(NamedTuple):
     y: Array  # log(R/S), less each stock's mean; NaN at gaps
     s: Array  # S over each stock's mean; zero at gaps
 
-    def system(self, Q: Array, noise: Array) -> tuple[System, Workspace]:
-        """The states are every log a, and then every b."""
+    def system(self, Q: Array, noise: Array) -> tuple[System, Workspace, DiffuseStart]:
+        """The states are every log a, and then every b. All start diffuse."""
         n = len(Q)
-        Z, zero, identity = (
-            np.concatenate([np.ones_like(self.s), -self.s], axis=1),
-            np.zeros(2 * n),
-            np.eye(2 * n),
-        )
-        system = new_system(
-            B=identity, u=zero, Q=np.pad(Q, (0, n)), Z=Z[:, None] * np.tile(np.eye(n), 2), a=zero[:n], R=noise,
-            x0=zero, V0=_DIFFUSE * identity,
-        )  # fmt: skip
-        return system, new_workspace(system, self.y)
+        Z = np.hstack([np.ones_like(self.s), -self.s])[:, None] * np.tile(np.eye(n), 2)
+        zero, B = np.zeros(2 * n), np.eye(2 * n)
+        system = new_system(B=B, u=zero, Q=np.pad(Q, (0, n)), Z=Z, a=zero[:n], R=noise, x0=zero, V0=0 * B)
+        return system, new_workspace(system, self.y), new_diffuse_start(system, True)
 
 
 class Variances(NamedTuple):
@@ -59,37 +51,40 @@ class Variances(NamedTuple):
 
 def smooth(panel: Panel, variances: Variances) -> tuple[float, Array, Array]:
     """The restricted ℓ of log R, and the means and SDs of the states, by year."""
-    system, work = panel.system(variances.Q, np.maximum(variances.noise, _LEAST_NOISE))
-    loglik, states = run_filter(system, panel.y, work), new_states(system, panel.y)
-    run_backward(system, work)
-    run_smoother(system, work, states)
+    system, work, start = panel.system(variances.Q, np.maximum(variances.noise, _LEAST_NOISE))
+    loglik, states = run_diffuse_filter(system, panel.y, work, start), new_states(system, panel.y)
+    run_diffuse_smoother(system, work, start, states)
     sd = np.sqrt(np.maximum(states.cov[1:].diagonal(0, 1, 2), 0))
-    return loglik + len(variances.Q) * math.log(2 * math.pi * _DIFFUSE), states.mean[1:], sd
+    return loglik + len(variances.Q) * math.log(2 * math.pi), states.mean[1:], sd
 
 
 def fit_diagonal(panel: Panel) -> tuple[Variances, Variances]:
     """Independent walks, and those with a shared ratio λ of step variance to noise."""
-    stocks = [_OneStock(Panel(panel.y[:, [i]], panel.s[:, [i]])) for i in range(panel.y.shape[1])]
+    stocks = [_OneStock(panel, i) for i in range(panel.y.shape[1])]
     (own, own_noise), (shared, noise) = np.hstack([_best_ratio([s]) for s in stocks]), _best_ratio(stocks)
-    return Variances(np.diag(own * own_noise), own_noise, len(stocks)), Variances(
-        np.diag(shared * noise), noise, 1
-    )
+    independent = Variances(np.diag(own * own_noise), own_noise, len(stocks))
+    return independent, Variances(np.diag(shared * noise), noise, 1)
 
 
 class _OneStock:
-    def __init__(self, panel: Panel) -> None:
-        self.y, (self.system, self.work) = (
-            np.ascontiguousarray(panel.y),
-            panel.system(np.zeros((1, 1)), np.ones(1)),
+    def __init__(self, panel: Panel, column: int) -> None:
+        self.y = np.ascontiguousarray(panel.y[:, [column]])
+        self.system, self.work, self.start = Panel(self.y, panel.s[:, [column]]).system(
+            np.zeros((1, 1)), np.ones(1)
         )
         self.degrees = np.isfinite(self.y).sum() - 2
 
     def profile(self, ratio: float) -> tuple[float, float]:
         """The restricted ℓ, less a constant, at the best σ² for this λ; and that σ²."""
         self.system.Q[0, 0, 0] = ratio
-        loglik = run_filter(self.system, self.y, self.work)
-        squares = max((self.work.innovation**2 * self.work.precision).sum(), 1e-12)
+        loglik = run_diffuse_filter(self.system, self.y, self.work, self.start)
+        explained = self.start.score @ self.start.estimate
+        squares = max((self.work.innovation**2 * self.work.precision).sum() - explained, 1e-12)
         return loglik + (squares - self.degrees * math.log(squares)) / 2, squares / self.degrees
+
+    def b_at(self, ratio: float) -> float:
+        self.profile(ratio)
+        return float(self.start.estimate[1])
 
 
 def _best_ratio(stocks: list[_OneStock]) -> Array:
@@ -112,9 +107,12 @@ def fit_joint(panel: Panel, near: Variances, groups: list[str] | None) -> Varian
     states = np.eye(Z.shape[1])
     model = MARSS(
         panel.y, Z=Z, a="scaling", R="diagonal and unequal", D="diagonal and unequal", d=panel.s, u="zero",
-        Q="equalvarcov" if groups is None else "diagonal and unequal", x0="zero", V0=_DIFFUSE * states,
+        Q="equalvarcov" if groups is None else "diagonal and unequal", diffuse=True,
     )  # fmt: skip
     start = {"Q": step * (0.7 * states + 0.3), "R": np.diag(near.noise + near.Q.diagonal())}
+    start["D"] = -np.diag(
+        [_OneStock(panel, i).b_at(ratio) for i, ratio in enumerate(near.Q.diagonal() / near.noise)]
+    )
     fit = model.fit("bfgs", start=start, tol=1e-6)
     Q, noise = Z @ fit.matrices["Q"] @ Z.T, fit.matrices["R"].diagonal()
     return Variances(Q, noise, 2 if groups is None else len(states), fit.converged)

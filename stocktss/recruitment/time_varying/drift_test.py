@@ -75,5 +75,5 @@ def _simulate(solver: WalkSolver, null: Resampler, chunk: range, rng: np.random.
 
 def _ratios(solver: WalkSolver, series: Array) -> Array:
     static = solver.static.solve(series)
-    ratios = 2 * (solver.solve(series, static.params)[:, 0] - static.loglik)
+    ratios = 2 * (solver.solve(series, static.params).loglik - static.loglik)
     return np.where(np.abs(ratios) < 1e-7, 0.0, ratios)

@@ -17,7 +17,6 @@ from stocktss.recruitment.static.result import solve_model
 from stocktss.recruitment.time_varying.likelihood import EFFECTS, STEP_A, Walk, walk_loglik
 from stocktss.recruitment.time_varying.model import Vary, WalkModel, new_walk_model
 from stocktss.recruitment.time_varying.result import TimeVaryingFit
-from stocktss.recruitment.time_varying.search import CONVERGED, LOGLIK, VALUES
 from stocktss.recruitment.time_varying.solver import WalkSolver
 from stocktss.recruitment.time_varying.unscented import refine, unscented_loglik
 from stocktss.recruitment.time_varying.wording import walk_limit_flag
@@ -91,14 +90,16 @@ def solve_walk(
     static, y = solve_model(model.static, data_flags, solver.static), model.static.log_recruits
 
     def search(held: Array, start_variances: Array) -> tuple[float, bool, Array]:
-        found = solver.solve(y[None], static._values[None], held, start_variances)[0]
-        if not math.isfinite(found[LOGLIK]):
+        found = solver.solve(y[None], static._values[None], held, start_variances)
+        if not math.isfinite(found.loglik[0]):
             raise InputError(
                 f"No {model.description} can give the observed recruits, with these fixed values."
             )
         if not unscented:
-            return float(found[LOGLIK]), bool(found[CONVERGED]), found[VALUES:]
-        loglik, converged, values = refine(solver.new_walk(start_variances), solver.box(held), found[VALUES:])
+            return float(found.loglik[0]), bool(found.converged[0]), found.values[0]
+        loglik, converged, values = refine(
+            solver.new_walk(start_variances), solver.box(held), found.values[0]
+        )
         return loglik - y.sum(), converged, values
 
     held, start_variances = solver.held, np.zeros(solver.n_states)
@@ -108,7 +109,7 @@ def solve_walk(
         _, converged, values = search(held, start_variances)
         at_variances = solver.held.copy()
         at_variances[STEP_A:EFFECTS] = values[STEP_A:EFFECTS]
-        loglik = search(at_variances, 0 * start_variances)[0]
+        loglik = search(at_variances, np.zeros(solver.n_states))[0]
     sides = solver.sides(values, held)
     method = "unscented" if unscented else "exact" if model.is_linear else "laplace"
     flags = tuple(walk_limit_flag(model, name, side) for name, side in sides.items())

@@ -22,25 +22,34 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stocktss.arrays import Array
 from stocktss.errors import InputError
 from stocktss.recruitment.likelihood.priors import Prior, check_priors
-from stocktss.recruitment.time_varying.likelihood import EFFECTS, LOG_A, NOISE, STEP_A, STEP_B, B, fill_nodes
+from stocktss.recruitment.time_varying.likelihood import (
+    EFFECTS,
+    LOG_A,
+    NOISE,
+    STEP_A,
+    STEP_B,
+    B,
+    Nodes,
+    fill_nodes,
+)
 from stocktss.recruitment.time_varying.mixture import Mixture
 from stocktss.recruitment.time_varying.solver import NAMES, WalkSolver
 
-_BEND = 0.05  # the grid is even in the SD below this, and in its logarithm above
-_LEAST_SIGMA, _LARGEST_SD = 1e-3, 10.0  # a smaller sigma is lost in rounding, beside a diffuse start
+_LINEAR_BELOW = 0.05  # the grid is even in the SD below this, and in its logarithm above
+_LEAST_SIGMA, _LARGEST_SD = 1e-3, 10.0  # the ends of the grid
 _CELLS = {0: (1, 1), 1: (16, 32), 2: (12, 16), 3: (8, 11)}  # by the number of axes: while narrowing, and then
-_FLAT = 100.0  # the variance of a flat start, about the static fit; more would cost digits in the first years
-_ZOOMS = 6
+_MAX_NARROWINGS = 6
 _NEGLIGIBLE = 8.0  # a node this far below the highest log weight may lie outside the grid
-_DROPPED = 3e-4  # the weight of the lightest nodes, which are not smoothed
-_B_SPREAD, _B_NARROW, _B_CENTRES = 1.5, 0.5, np.arange(-4.0, 4.1)
+_DROPPED_WEIGHT = 3e-4  # the total of the lightest nodes, which are not smoothed
+_B_PRIOR_SD, _B_COMPONENT_SD, _B_CENTRES = 1.5, 0.5, np.arange(-4.0, 4.1)  # all of log b
 
 
-class Posterior(NamedTuple):
+class WalkPosterior(NamedTuple):
     solver: WalkSolver  # whose states these are
     values: Array  # with each variance at its median
     start_variances: Array
@@ -54,7 +63,7 @@ class Posterior(NamedTuple):
 
 
 class _Gamma(NamedTuple):
-    """As that of scipy.stats, which takes longer to import than fifty fits."""
+    """The gamma law, without the slow import of scipy.stats."""
 
     shape: float
     scale: float
@@ -92,25 +101,32 @@ class _Axis(NamedTuple):
         return self._replace(low=self.low + first * length, high=self.low + last * length)
 
     def variance(self, coordinate: Array) -> Array:
-        return (self.size * _BEND * np.sinh(coordinate)) ** 2
+        return (self.size * _LINEAR_BELOW * np.sinh(coordinate)) ** 2
 
-    def below(self, coordinate: Array) -> Array:
-        return np.asarray(self.law.cdf(self.unit * _BEND * np.sinh(coordinate)))
+    def cdf(self, coordinate: Array) -> Array:
+        return np.asarray(self.law.cdf(self.unit * _LINEAR_BELOW * np.sinh(coordinate)))
 
 
-def integrate(solver: WalkSolver, static: Array, priors: Mapping[str, Prior] | None) -> Posterior:
+def integrate(solver: WalkSolver, static: Array, priors: Mapping[str, Prior] | None) -> WalkPosterior:
     """``static`` holds the parameters of the fit without steps."""
     quadrature, model = _Quadrature(solver, static, priors), solver.model
-    still = WalkSolver(replace(model, steps=dict.fromkeys(model.vary, 0.0), ratios={}))
+    constant = WalkSolver(replace(model, steps=dict.fromkeys(model.vary, 0.0), ratios={}))
     noise = {name: law for name, law in (priors or {}).items() if name == "sigma"}
-    return quadrature.posterior(_Quadrature(still, static, noise).log_evidence())
+    return quadrature.posterior(_Quadrature(constant, static, noise).log_evidence())
+
+
+class _Grid(NamedTuple):
+    axes: list[_Axis]
+    values: Array  # (nodes, values)
+    b_variance: Array  # (nodes,), of b's start
+    log_weights: Array  # an axis for each of ``axes``, and a last one for b's start
 
 
 class _Quadrature:
     def __init__(self, solver: WalkSolver, static: Array, priors: Mapping[str, Prior] | None) -> None:
         model = solver.model
         self.free_b = math.isnan(solver.held[B])
-        self.cut = self.free_b and solver.ricker and "b" not in model.vary
+        self.b_is_truncated = self.free_b and solver.ricker and "b" not in model.vary
         if self.free_b and not solver.ricker and "b" not in model.vary:  # b becomes a state that never steps
             vary, steps = model.vary | {"b": "multiplicative"}, model.steps | {"b": 0.0}
             solver = WalkSolver(replace(model, vary=vary, steps=steps))
@@ -120,10 +136,12 @@ class _Quadrature:
             a *= min(1.0, 20 / (1 + b))
         centres = [math.log(a), b if self.flat_b else 1.0, 0.0, 0.0, 0.0, *effects]
         self.values = np.where(np.isnan(solver.held), centres, solver.held)
-        wide = [1.0 if solver.additive_a else _FLAT, _FLAT if self.flat_b else _B_SPREAD**2]
+        wide = [1.0 if solver.additive_a else np.inf, np.inf if self.flat_b else _B_PRIOR_SD**2]
         unknown = np.isnan(np.delete(solver.held, range(STEP_A, EFFECTS)))
-        self.start_variances = unknown * np.array(wide + [_FLAT] * len(effects))
+        self.start_variances = np.where(unknown, wide + [np.inf] * len(effects), 0.0)
         self.walk = solver.new_walk(self.start_variances)
+        if effects:
+            _check_effects(solver, np.isinf(self.start_variances))
         places = [place for place in (STEP_A, STEP_B, NOISE) if math.isnan(solver.held[place])]
         given = check_priors(priors, [NAMES[place] for place in places])
         self.axes = [self._axis(place, given.get(NAMES[place])) for place in places]
@@ -142,12 +160,12 @@ class _Quadrature:
                 f"The prior of {NAMES[place]} must lie above zero, with some weight between "
                 f"{least:g} and {unit * _LARGEST_SD:.3g}."
             )
-        return _Axis(place, law, size, unit, *np.arcsinh(ends / _BEND))
+        return _Axis(place, law, size, unit, *np.arcsinh(ends / _LINEAR_BELOW))
 
     def log_evidence(self) -> float:
-        return float(np.logaddexp.reduce(self._final_grid()[3], axis=None))
+        return float(np.logaddexp.reduce(self._final_grid().log_weights, axis=None))
 
-    def posterior(self, log_evidence_without_steps: float) -> Posterior:
+    def posterior(self, log_evidence_without_steps: float) -> WalkPosterior:
         axes, values, b_variance, log_weights = self._final_grid()
         log_evidence = float(np.logaddexp.reduce(log_weights, axis=None))
         weights, medians, flags = np.exp(log_weights - log_evidence), self.values.copy(), []
@@ -155,14 +173,14 @@ class _Quadrature:
             masses = np.moveaxis(weights, i, 0).reshape(weights.shape[i], -1).sum(axis=1)
             median = np.interp([0.5], np.append(0, masses.cumsum()), axis.edges(masses.size))
             medians[axis.place] = axis.variance(median)[0]
-            if axis.below(median)[0] > 0.99:
+            if axis.cdf(median)[0] > 0.99:
                 flags.append(f"{NAMES[axis.place]} is larger than its prior expects: try a wider prior.")
         order = np.argsort(weights, axis=None)
-        kept = np.sort(order[weights.ravel()[order].cumsum() > _DROPPED])
+        kept = np.sort(order[weights.ravel()[order].cumsum() > _DROPPED_WEIGHT])
         values, weights = values[kept], weights.ravel()[kept] / weights.ravel()[kept].sum()
-        _, mean, cov, lag = self._run(values, b_variance[kept], smooth=True)
-        if self.cut:
-            mean, cov, lag = _above_zero(mean, cov, lag)
+        nodes = self._run(values, b_variance[kept], smooth=True)
+        if self.b_is_truncated:
+            _truncate_b(nodes)
         steps = np.zeros((kept.size, self.solver.n_states))
         tied = self.walk.ratios * values[:, NOISE, None]
         steps[:, :2] = np.where(np.isnan(tied), values[:, STEP_A:NOISE], tied)
@@ -170,25 +188,24 @@ class _Quadrature:
             steps[:, 0] *= math.exp(-2 * self.values[LOG_A])
         p_drift = (1 + math.tanh((log_evidence - log_evidence_without_steps) / 2)) / 2
         priors = ", ".join(f"{NAMES[axis.place]} {_in_words(axis.law)}" for axis in axes) or "none"
-        return Posterior(
-            self.solver, medians, self.start_variances, Mixture(weights, mean, cov), lag, steps,
-            values[:, NOISE], p_drift, priors, tuple(flags),
+        return WalkPosterior(
+            self.solver, medians, self.start_variances, Mixture(weights, nodes.mean, nodes.cov), nodes.lag,
+            steps, values[:, NOISE], p_drift, priors, tuple(flags),
         )  # fmt: skip
 
-    def _final_grid(self) -> tuple[list[_Axis], Array, Array, Array]:
-        """The narrowed axes, and each node's values, variance of b's start, and log weight."""
+    def _final_grid(self) -> _Grid:
+        """The fine grid, on axes that coarse grids have narrowed."""
         axes, (coarse, fine) = self.axes, _CELLS[len(self.axes)]
-        for _ in range(_ZOOMS if axes else 0):
-            log_weights = self._grid(axes, coarse, False)[2][..., 0]
+        for _ in range(_MAX_NARROWINGS if axes else 0):
+            log_weights = self._grid(axes, coarse, False).log_weights[..., 0]
             inside = np.argwhere(log_weights > log_weights.max() - _NEGLIGIBLE) + 0.5
             firsts, lasts = np.clip([inside.min(axis=0) - 1, inside.max(axis=0) + 1], 0, coarse) / coarse
             axes = [axis.part(first, last) for axis, first, last in zip(axes, firsts, lasts, strict=True)]
             if (lasts - firsts).min() > 0.4:
                 break
-        return axes, *self._grid(axes, fine, self.free_b and not self.flat_b and len(axes) < 3)
+        return self._grid(axes, fine, self.free_b and not self.flat_b and len(axes) < 3)
 
-    def _grid(self, axes: list[_Axis], cells: int, split_b: bool) -> tuple[Array, Array, Array]:
-        """The log weights have an axis for each of ``axes``, and a last one for b's start."""
+    def _grid(self, axes: list[_Axis], cells: int, split_b: bool) -> _Grid:
         from scipy.special import log_ndtr, log_softmax
 
         shape = (*[cells] * len(axes), _B_CENTRES.size if split_b else 1)
@@ -197,39 +214,48 @@ class _Quadrature:
         for i, axis in enumerate(axes):
             edges, along = axis.edges(cells), (-1, *[1] * (len(axes) - i))
             values[..., axis.place] = axis.variance((edges[:-1] + edges[1:]) / 2).reshape(along)
-            log_weights += np.log(np.maximum(np.diff(axis.below(edges)), 1e-300)).reshape(along)
+            log_weights += np.log(np.maximum(np.diff(axis.cdf(edges)), 1e-300)).reshape(along)
         if split_b:
             values[..., B] = np.exp(_B_CENTRES)
-            b_variance[:] = (_B_NARROW * (1.0 if self.solver.logged_b else values[..., B])) ** 2
-            log_weights += log_softmax(-0.5 * _B_CENTRES**2 / (_B_SPREAD**2 - _B_NARROW**2))
+            b_variance[:] = (_B_COMPONENT_SD * (1.0 if self.solver.logged_b else values[..., B])) ** 2
+            log_weights += log_softmax(-0.5 * _B_CENTRES**2 / (_B_PRIOR_SD**2 - _B_COMPONENT_SD**2))
         values = values.reshape(-1, self.values.size)
-        loglik, b, variance = self._run(values, b_variance.ravel())[0].T
-        if self.cut:
-            loglik = loglik + log_ndtr(b / np.sqrt(variance))
+        nodes = self._run(values, b_variance.ravel())
+        loglik = nodes.loglik + (
+            log_ndtr(nodes.b_mean / np.sqrt(nodes.b_variance)) if self.b_is_truncated else 0
+        )
         log_weights += np.where(np.isfinite(loglik), loglik, -np.inf).reshape(shape)
         if not np.isfinite(log_weights.max()):
             raise InputError("Under these priors and fixed values, no walk can give the observed recruits.")
-        return values, b_variance.ravel(), log_weights
+        return _Grid(axes, values, b_variance.ravel(), log_weights)
 
-    def _run(
-        self, values: Array, b_variance: Array, smooth: bool = False
-    ) -> tuple[Array, Array, Array, Array]:
-        (rows, states), count = self.walk.path.shape, len(values) if smooth else 0
-        found, mean = np.empty((len(values), 3)), np.empty((count, rows, states))
-        cov, lag = np.empty((count, rows, states, states)), np.empty((count, rows - 1, states, states))
-        fill_nodes(self.walk, values, b_variance, found, mean, cov, lag)
-        return found, mean, cov, lag
+    def _run(self, values: Array, b_variance: Array, smooth: bool = False) -> Nodes:
+        states = (np.empty((len(values) * smooth, *each.shape)) for each in self.walk.smoothed)
+        nodes = Nodes(*np.empty((3, len(values))), *states)
+        fill_nodes(self.walk, values, b_variance, nodes)
+        return nodes
 
 
-def _above_zero(mean: Array, cov: Array, lag: Array) -> tuple[Array, Array, Array]:
-    """Each component's moments, given that b is positive."""
+def _check_effects(solver: WalkSolver, flat: NDArray[np.bool_]) -> None:
+    """Flat priors leave a posterior only if the data tell those starts apart."""
+    design = np.array([np.ones(solver.s.size), solver.s, *solver.static.problem.covariates])[flat]
+    if flat.any() and np.linalg.matrix_rank(design, 1e-5) < len(design):
+        raise InputError(
+            "The covariates are a linear function of SSB, so their effects cannot be told from b's."
+        )
+
+
+def _truncate_b(nodes: Nodes) -> None:
+    """Condition each node's states on b being positive."""
     from scipy.special import log_ndtr
 
-    sd = np.sqrt(cov[:, -1:, 1:2, 1])
-    z, slopes = mean[:, -1:, 1:2] / sd, cov[..., 1] / sd
+    sd = np.sqrt(nodes.b_variance)[:, None, None]
+    z, slopes = nodes.b_mean[:, None, None] / sd, nodes.cov[..., B] / sd
     shift = np.exp(-(z**2) / 2 - log_ndtr(z)) / math.sqrt(2 * math.pi)
     lost = (shift * (shift + z) * slopes)[..., None]
-    return mean + shift * slopes, cov - lost * slopes[:, :, None], lag - lost[:, 1:] * slopes[:, :-1, None]
+    nodes.mean[:] += shift * slopes
+    nodes.cov[:] -= lost * slopes[:, :, None]
+    nodes.lag[:] -= lost[:, 1:] * slopes[:, :-1, None]
 
 
 def _in_words(law: Prior) -> str:

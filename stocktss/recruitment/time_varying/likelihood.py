@@ -6,7 +6,7 @@ The state x holds log a, or a over its starting value if additive; b, or log b i
 effects c. It starts one year before the first pair, and steps every year. A parameter that does not vary has
 no step variance. Where log R is linear in the states that move, the filter is exact. Otherwise the model is
 made linear about the most probable path, which the smoother finds by iteration, and its likelihood is
-Laplace's approximation.
+Laplace's approximation. A start that enters linearly may be diffuse.
 """
 
 import math
@@ -17,19 +17,27 @@ from numpy.typing import NDArray
 
 from stocktss.arrays import Array
 from stocktss.jit import bundle, inner, loop, paste
-from stocktss.kalman.filter import run_filter
-from stocktss.kalman.smoother import run_backward, run_smoother
+from stocktss.kalman.diffuse import (
+    DiffuseStart,
+    first_moments,
+    run_diffuse_filter,
+    run_diffuse_score,
+    run_diffuse_smoother,
+    shift_to_estimate,
+)
 from stocktss.kalman.system import States, System, Workspace
 from stocktss.linalg import copy_matrix
 
 LOG_A, B, STEP_A, STEP_B, NOISE, EFFECTS = range(6)  # the values: two starts, three variances, any effects
 
-_SETTLED = 1e-8  # the path's largest change in log R
+_PATH_TOLERANCE = 1e-8  # of the path's largest change in log R
 _MAX_PASSES = 300
 
 
 @bundle
 class Walk(NamedTuple):
+    """A time-varying curve with its pairs, and room for the filter."""
+
     ricker: bool
     additive_a: bool
     logged_b: bool
@@ -41,16 +49,28 @@ class Walk(NamedTuple):
     step: NDArray[np.int64]  # of each pair, in years since the first
     y: Array  # (years, 1)
     path: Array  # (years + 1, states), about which the model is linear; row 0 is the start
-    target: Array  # of the same shape: the smoothed states, towards which the path moves
     system: System
     work: Workspace
+    start: DiffuseStart
+    smoothed: States  # the path moves towards their mean
 
 
-class Moments(NamedTuple):
+class PathMoments(NamedTuple):
     """Row 0 is the start, one year before the first pair."""
 
     mean: Array  # (years + 1, states)
     cov: Array  # (years + 1, states, states)
+
+
+class Nodes(NamedTuple):
+    """What ``fill_nodes`` finds, with a first axis for the rows of values."""
+
+    loglik: Array
+    b_mean: Array  # this and the next are of b's start, if it is diffuse
+    b_variance: Array
+    mean: Array  # this and the next two are the smoothed ``States``, or empty
+    cov: Array
+    lag: Array
 
 
 @loop
@@ -93,11 +113,10 @@ def walk_loglik(walk: Walk, values: Array, warm: bool) -> float:
     height = 0.0 if walk.linear else _joint_density(walk, values[LOG_A], walk.path)
     for _ in range(_MAX_PASSES):
         _linearise(walk, values[LOG_A])
-        loglik = run_filter(walk.system, walk.y, walk.work)
+        loglik = run_diffuse_filter(walk.system, walk.y, walk.work, walk.start)
         if not math.isfinite(loglik):
             break
-        run_backward(walk.system, walk.work)
-        if walk.linear or _set_target(walk) < _SETTLED:
+        if walk.linear or _set_target(walk) < _PATH_TOLERANCE:
             return loglik
         height = _move_path(walk, values[LOG_A], height)
         if math.isnan(height):
@@ -105,20 +124,31 @@ def walk_loglik(walk: Walk, values: Array, warm: bool) -> float:
     return -math.inf
 
 
-@loop
-def fill_nodes(
-    walk: Walk, values: Array, b_variance: Array, found: Array, mean: Array, cov: Array, lag: Array
-) -> None:
-    """For each row of ``values``, and variance of b's start: ℓ, and the last year's mean and variance of b.
+@paste
+def linear_score(walk: Walk, values: Array, score: System) -> float:
+    """``walk_loglik`` for a linear walk, which also fills the ``score`` of its System."""
+    _set_values(walk, values, False)
+    _linearise(walk, values[LOG_A])
+    return run_diffuse_score(walk.system, walk.y, walk.work, walk.start, score, walk.smoothed, False)
 
-    Unless they are empty, ``mean``, ``cov`` and ``lag`` get each row's smoothed states.
-    """
+
+@loop
+def fill_nodes(walk: Walk, values: Array, b_start_variance: Array, nodes: Nodes) -> None:
+    """Run the walk at each row of ``values``, with that variance of b's start unless it is diffuse."""
+    b_is_diffuse = _is_diffuse(walk, B)
     for k in range(values.shape[0]):
-        walk.system.V0[1, 1] = b_variance[k]
-        found[k, 0] = walk_loglik(walk, values[k], False)
-        found[k, 1], found[k, 2] = walk.work.filtered_mean[-1, 1], walk.work.filtered_cov[-1, 1, 1]
-        if mean.shape[0]:
-            run_smoother(walk.system, walk.work, States(mean[k], cov[k], lag[k]))
+        walk.system.V0[B, B] = 0.0 if b_is_diffuse else b_start_variance[k]
+        nodes.loglik[k] = walk_loglik(walk, values[k], False)
+        if b_is_diffuse:
+            nodes.b_mean[k], nodes.b_variance[k] = first_moments(walk.start, B)
+        if nodes.mean.shape[0]:
+            states = States(nodes.mean[k], nodes.cov[k], nodes.lag[k])
+            run_diffuse_smoother(walk.system, walk.work, walk.start, states)
+
+
+@paste
+def _is_diffuse(walk: Walk, state: int) -> bool:
+    return walk.start.diffuse.size > 0 and bool(walk.start.diffuse[state])
 
 
 @paste
@@ -134,8 +164,8 @@ def _set_values(walk: Walk, values: Array, warm: bool) -> None:
         elif i == 1 and walk.logged_b:
             start = math.log(max(start, 1e-100))
         for row in range(walk.path.shape[0]):
-            moves = system.V0[i, i] > 0.0 or (row > 0 and variance > 0.0)
-            walk.path[row, i] = walk.path[row, i] if warm and moves and variance > 0.0 else start
+            moves = variance > 0.0 and (row > 0 or system.V0[i, i] > 0.0 or _is_diffuse(walk, i))
+            walk.path[row, i] = walk.path[row, i] if warm and moves else start
         system.x0[i], system.Q[0, i, i] = start, variance
 
 
@@ -149,27 +179,32 @@ def _linearise(walk: Walk, log_a0: float) -> None:
 
 @paste
 def _set_target(walk: Walk) -> float:
-    """Put the smoothed states in ``target``, from their disturbances. Return the largest change in log R."""
-    system, target, change = walk.system, walk.target, 0.0
+    """Find the smoothed means from their disturbances. Return the largest change from the path, in log R."""
+    system, work, target, change = walk.system, walk.work, walk.smoothed.mean, 0.0
+    shift_to_estimate(system, work, walk.start)
     for i in range(system.x0.size):
-        target[0, i] = system.x0[i] + system.V0[i, i] * walk.work.r[0, i]
+        target[0, i] = work.filtered_mean[0, i] + work.filtered_cov[0, i, i] * work.r[0, i]
         for row in range(1, target.shape[0]):
-            target[row, i] = target[row - 1, i] + system.Q[0, i, i] * walk.work.r[row, i]
+            target[row, i] = target[row - 1, i] + system.Q[0, i, i] * work.r[row, i]
             change = max(change, abs(system.Z[row - 1, 0, i] * (target[row, i] - walk.path[row, i])))
     return change
 
 
 @paste
 def _move_path(walk: Walk, log_a0: float, height: float) -> float:
-    """Move the path towards the target, halving the step until the density holds; NaN if it never does."""
+    """Move the path towards the smoothed means, halving the step until the density does not fall.
+
+    Return the density reached, or NaN if every step lowers it.
+    """
+    target = walk.smoothed.mean
     for _ in range(30):
-        reached = _joint_density(walk, log_a0, walk.target)
+        reached = _joint_density(walk, log_a0, target)
         if reached >= height - 1e-13 * (1.0 + abs(height)):
-            copy_matrix(walk.target, walk.path)
+            copy_matrix(target, walk.path)
             return reached
         for row in range(walk.path.shape[0]):
             for i in range(walk.path.shape[1]):
-                walk.target[row, i] = (walk.target[row, i] + walk.path[row, i]) / 2
+                target[row, i] = (target[row, i] + walk.path[row, i]) / 2
     return math.nan
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from stocktss.arrays import Array
 
 DRAWS = 4000  # a probability from this many has a standard error below 0.008
-_SETTLED = 1e-4  # of a quantile, in standard deviations, before one last step of Newton's method
+_QUANTILE_TOLERANCE = 1e-4  # in standard deviations, before one last step of Newton's method
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +26,8 @@ class Mixture:
         columns = []
         for i in range(self.mean.shape[2]):
             mean, sd = self.mean[:, :, i], np.sqrt(np.maximum(self.cov[:, :, i, i], 0))
-            still = len(mean) > 1 and np.ptp(self.weights @ mean) + np.ptp(self.weights @ sd) < 1e-6
-            rows = slice(-1, None) if still else slice(None)
+            constant = len(mean) > 1 and np.ptp(self.weights @ mean) + np.ptp(self.weights @ sd) < 1e-6
+            rows = slice(-1, None) if constant else slice(None)
             columns.append(np.resize(quantile(self.weights, mean[:, rows], sd[:, rows], z), mean.shape[1]))
         return np.column_stack(columns)
 
@@ -70,7 +70,7 @@ def quantile(weights: Array, mean: Array, sd: Array, z: float) -> Array:
             moved = x + (z - reached) * np.exp(-(reached**2) / 2) / (weights @ (np.exp(-(u**2) / 2) / sd))
         low, high = np.where(reached < z, x, low), np.where(reached > z, x, high)
         x = np.where((low <= moved) & (moved <= high), moved, (low + high) / 2)
-        if not ((np.abs(reached - z) > _SETTLED) & (high - low > 1e-10)).any():
+        if not ((np.abs(reached - z) > _QUANTILE_TOLERANCE) & (high - low > 1e-10)).any():
             break
     return x
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from stocktss.parallel import generator
 from stocktss.recruitment.static.year_ranges import Span, check_ranges
-from stocktss.recruitment.time_varying.integration import Posterior
+from stocktss.recruitment.time_varying.integration import WalkPosterior
 from stocktss.recruitment.time_varying.mixture import DRAWS
 from stocktss.recruitment.time_varying.states import WalkStates
 from stocktss.stats.intervals import tail_of
@@ -17,7 +17,7 @@ from stocktss.stats.intervals import tail_of
 def compare_periods(
     pairs: pd.DataFrame,
     states: WalkStates,
-    posterior: Posterior,
+    posterior: WalkPosterior,
     periods: Sequence[Span] | Span | None,
     level: float,
 ) -> pd.DataFrame:

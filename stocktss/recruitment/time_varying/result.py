@@ -23,7 +23,7 @@ from stocktss.recruitment.static.fitted_curve import FittedCurve
 from stocktss.recruitment.static.result import NewCovariates, RecruitmentFit, centre_covariates
 from stocktss.recruitment.static.year_ranges import Span
 from stocktss.recruitment.time_varying.drift_test import VariationTest, run_variation_test
-from stocktss.recruitment.time_varying.integration import Posterior, integrate
+from stocktss.recruitment.time_varying.integration import WalkPosterior, integrate
 from stocktss.recruitment.time_varying.mixture import DRAWS, Mixture
 from stocktss.recruitment.time_varying.periods import compare_periods
 from stocktss.recruitment.time_varying.solver import WalkSolver
@@ -56,7 +56,7 @@ class TimeVaryingFit(FittedCurve):
     _values: Array
     _start_variances: Array
     _data_flags: Cautions
-    _posterior: Posterior | None = None
+    _posterior: WalkPosterior | None = None
 
     errors = "lognormal"
 
@@ -251,7 +251,7 @@ class TimeVaryingFit(FittedCurve):
         )
 
     @cached_property
-    def _averaged(self) -> tuple[WalkStates, Posterior]:
+    def _averaged(self) -> tuple[WalkStates, WalkPosterior]:
         return (self._states, self._posterior) if self._posterior else self.integrated()._averaged
 
     def _flagged(self, flags: Cautions) -> "TimeVaryingFit":

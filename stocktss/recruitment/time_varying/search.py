@@ -7,22 +7,38 @@ path, so its gradient is found by central differences.
 import math
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from stocktss.arrays import Array
 from stocktss.jit import loop, paste
-from stocktss.kalman.score import run_score
 from stocktss.kalman.system import System
 from stocktss.linalg import copy_vector
 from stocktss.optimise import RUNNING, STALLED, STEP_LIMIT, Search, advance, begin, set_scales
 from stocktss.recruitment.likelihood.parameter_limits import Box, near_limit, to_angles, to_values
-from stocktss.recruitment.time_varying.likelihood import EFFECTS, NOISE, STEP_A, B, Walk, walk_loglik
-
-LOGLIK, CONVERGED, VALUES = range(3)  # the columns of an answer
+from stocktss.recruitment.time_varying.likelihood import (
+    EFFECTS,
+    NOISE,
+    STEP_A,
+    B,
+    Walk,
+    linear_score,
+    walk_loglik,
+)
 
 _MAX_STEPS = 200
-_STEP = 1e-3  # of the differences, in angles
+_DIFFERENCE_STEP = 1e-3  # in angles
 
 
-class Scratch(NamedTuple):
+class WalkOptima(NamedTuple):
+    """The best fit to each data set."""
+
+    loglik: Array  # −inf where no fit exists
+    converged: NDArray[np.bool_]
+    values: Array  # (data sets, values)
+
+
+class WalkScratch(NamedTuple):
     values: Array
     angles: Array  # this and the next two have an entry for each free value
     rates: Array
@@ -31,7 +47,14 @@ class Scratch(NamedTuple):
 
 @loop
 def solve_walks(
-    walk: Walk, score: System, box: Box, search: Search, work: Scratch, y: Array, starts: Array, out: Array
+    walk: Walk,
+    score: System,
+    box: Box,
+    search: Search,
+    work: WalkScratch,
+    y: Array,
+    starts: Array,
+    best: WalkOptima,
 ) -> None:
     """Fit each row of log recruits ``y`` from its (starts, values). The first start is tried as it stands."""
     values, angles, rates, scales = work
@@ -39,7 +62,7 @@ def solve_walks(
     for row in range(y.shape[0]):
         for t in range(y.shape[1]):
             walk.y[walk.step[t], 0] = y[row, t]
-        out[row, LOGLIK] = -math.inf
+        best.loglik[row] = -math.inf
         for attempt in range(starts.shape[1]):
             copy_vector(starts[row, attempt], values)
             converged = True
@@ -49,9 +72,9 @@ def solve_walks(
                 begin(search, angles)
                 converged = _climb(walk, score, box, search, values, rates, tolerance)
             loglik = walk_loglik(walk, values, False)
-            if loglik > out[row, LOGLIK] + 10 * tolerance:
-                out[row, LOGLIK], out[row, CONVERGED] = loglik, converged
-                copy_vector(values, out[row, VALUES:])
+            if loglik > best.loglik[row] + 10 * tolerance:
+                best.loglik[row], best.converged[row] = loglik, converged
+                copy_vector(values, best.values[row])
 
 
 @paste
@@ -61,12 +84,12 @@ def _climb(
     status, first = RUNNING, True
     while status == RUNNING:
         to_values(box, search.trial, values, rates)
-        loglik = walk_loglik(walk, values, False)
+        loglik = linear_score(walk, values, score) if walk.linear else walk_loglik(walk, values, False)
         if first and math.isfinite(loglik):
             _guess_start_curvature(walk, box, search, values, rates)
         first = False
         if walk.linear:
-            _fill_score(walk, score, box, rates, search.trial_gradient)
+            _fill_gradient(walk, score, box, rates, search.trial_gradient)
         elif loglik >= search.now.value:  # a step that loses height is refused, whatever its gradient
             _fill_differences(walk, box, search.trial, values, rates, search.trial_gradient)
         else:
@@ -97,8 +120,7 @@ def _guess_start_curvature(walk: Walk, box: Box, search: Search, values: Array, 
 
 
 @paste
-def _fill_score(walk: Walk, score: System, box: Box, rates: Array, gradient: Array) -> None:
-    run_score(walk.system, walk.work, score)
+def _fill_gradient(walk: Walk, score: System, box: Box, rates: Array, gradient: Array) -> None:
     for i in range(box.free.size):
         place = box.free[i]
         if place == NOISE:
@@ -119,7 +141,7 @@ def _fill_differences(
     for i in range(angles.size):
         angle, gradient[i] = angles[i], 0.0
         for side in (-1.0, 1.0):
-            angles[i] = angle + side * _STEP
+            angles[i] = angle + side * _DIFFERENCE_STEP
             to_values(box, angles, values, rates)
-            gradient[i] += side * walk_loglik(walk, values, True) / (2 * _STEP)
+            gradient[i] += side * walk_loglik(walk, values, True) / (2 * _DIFFERENCE_STEP)
         angles[i] = angle

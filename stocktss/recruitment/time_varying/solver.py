@@ -5,18 +5,20 @@ import math
 import numpy as np
 
 from stocktss.arrays import Array
-from stocktss.kalman.system import new_system, new_workspace, zeros_like
+from stocktss.kalman.diffuse import KNOWN_START, new_diffuse_start
+from stocktss.kalman.system import new_states, new_system, new_workspace, zeros_like
 from stocktss.optimise import new_search
 from stocktss.recruitment.likelihood.parameter_limits import Box, new_box
 from stocktss.recruitment.likelihood.solver import Solver
 from stocktss.recruitment.time_varying.likelihood import EFFECTS, LOG_A, NOISE, STEP_A, STEP_B, B, Walk
 from stocktss.recruitment.time_varying.model import WalkModel
-from stocktss.recruitment.time_varying.search import LOGLIK, VALUES, Scratch, solve_walks
+from stocktss.recruitment.time_varying.search import WalkOptima, WalkScratch, solve_walks
 from stocktss.recruitment.time_varying.starts import fill_starts, start_table
 
 NAMES = ("a", "b", "sigma_a", "sigma_b", "sigma")  # what each of the search's values sets
 
-_DIFFUSE = 1e4  # the variance of a diffuse start that enters linearly; the states are near 1 in size
+_SPREAD = 0.01  # the rough variance of a state, given the data
+_ADDITIVE_A_PRIOR, _LOG_B_PRIOR = 1.0, 4.0  # the variances of starts that do not enter linearly
 
 
 class WalkSolver:
@@ -58,20 +60,27 @@ class WalkSolver:
         return [free, self.static.limits[0], step_a, step_b, noise, *[free] * self.effect_units.size]
 
     def new_walk(self, start_variances: Array | None = None) -> Walk:
-        """The kernel's arrays, holding the model's own data."""
+        """The kernel's arrays, holding the model's own data. A start of infinite variance is diffuse."""
         years, model = self.model.static.years, self.model
         step, identity = years - years[0], np.eye(self.n_states)
         y, zero = np.full((step[-1] + 1, 1), np.nan), 0 * identity
         y[step, 0] = model.static.log_recruits - self.static.log_r_unit
-        V0 = zero if start_variances is None else identity * start_variances
+        variances = zero[0] if start_variances is None else start_variances
+        diffuse = np.isinf(variances)
+        V0 = identity * np.where(diffuse, 0.0, variances)
         Z = np.zeros((len(y), 1, self.n_states))
         Z[step, 0, 2:] = self.static.problem.covariates.T
         system = new_system(B=identity, u=zero[0], Q=zero, Z=Z, a=Z[:, :, 0], R=0, x0=zero[0], V0=V0)
         ratios = np.array([model.ratios.get(name, np.nan) for name in "ab"])
+        start = (
+            new_diffuse_start(system, diffuse, np.where(diffuse, _SPREAD, np.inf))
+            if diffuse.any()
+            else KNOWN_START
+        )
         path = np.zeros((len(y) + 1, self.n_states))
         return Walk(
             self.ricker, self.additive_a, self.logged_b, model.is_linear, "a" in model.steps, ratios, self.s,
-            self.static.problem.log_ssb, step, y, path, path.copy(), system, new_workspace(system, y),
+            self.static.problem.log_ssb, step, y, path, system, new_workspace(system, y), start, new_states(system, y),
         )  # fmt: skip
 
     def step_units(self, log_a0: float) -> Array:
@@ -88,17 +97,18 @@ class WalkSolver:
         static: Array,
         held: Array | None = None,
         start_variances: Array | None = None,
-    ) -> Array:
-        """An answer for each row of ``log_recruits``, given its ``static`` fit's parameters."""
+    ) -> WalkOptima:
+        """The best fit to each row of ``log_recruits``, given its ``static`` fit's parameters."""
         held = self.held if held is None else held
         y = np.ascontiguousarray(log_recruits - self.static.log_r_unit)
         walk, box = self.new_walk(start_variances), self.box(held)
         free = box.free.size
-        work = Scratch(np.empty(held.size), np.empty(free), np.empty(free), np.full(free, 0.15))
-        starts, out = self._starts(y, static, held, box), np.full((len(y), VALUES + held.size), np.nan)
-        solve_walks(walk, zeros_like(walk.system), box, new_search(free), work, y, starts, out)
-        out[:, LOGLIK] -= log_recruits.sum(axis=1)
-        return out
+        work = WalkScratch(np.empty(held.size), np.empty(free), np.empty(free), np.full(free, 0.15))
+        starts = self._starts(y, static, held, box)
+        best = WalkOptima(np.empty(len(y)), np.zeros(len(y), bool), np.full((len(y), held.size), np.nan))
+        solve_walks(walk, zeros_like(walk.system), box, new_search(free), work, y, starts, best)
+        best.loglik[:] -= log_recruits.sum(axis=1)
+        return best
 
     def _starts(self, y: Array, static: Array, held: Array, box: Box) -> Array:
         table, problem = start_table(self.ricker, self.logged_b, len(self.model.vary)), self.static.problem
@@ -113,14 +123,16 @@ class WalkSolver:
     def diffuse_start(self, values: Array) -> tuple[Array, Array]:
         """What REML holds, centred on the maximum-likelihood ``values``, and the variances of the starts.
 
-        a is diffuse, and b if it varies. A start that does not enter linearly gets a wide but proper law.
+        a is diffuse, and b if it varies. A start that does not enter linearly gets a wide normal prior.
         """
         held, variances = self.held.copy(), np.zeros(self.n_states)
         if np.isnan(held[LOG_A]):
-            held[LOG_A], variances[0] = (np.nan, 1.0) if self.additive_a else (values[LOG_A], _DIFFUSE)
+            held[LOG_A], variances[0] = (
+                (np.nan, _ADDITIVE_A_PRIOR) if self.additive_a else (values[LOG_A], np.inf)
+            )
         if np.isnan(held[B]) and "b" in self.model.vary:
             held[B] = min(max(values[B], 0.05), 20.0) if self.logged_b else values[B]
-            variances[1] = 4.0 if self.logged_b else _DIFFUSE if self.ricker else (1.0 + held[B]) ** 2
+            variances[1] = _LOG_B_PRIOR if self.logged_b else np.inf if self.ricker else (1.0 + held[B]) ** 2
         return held, variances
 
     def sides(self, values: Array, held: Array) -> dict[str, int]:

@@ -10,9 +10,9 @@ from stocktss.arrays import Array
 from stocktss.jit import loop, paste
 from stocktss.recruitment.time_varying.likelihood import LOG_A, NOISE, STEP_A, STEP_B, B, log_mean
 
-_NO = cast(bool, np.False_)  # a literal would compile log_mean a second time
-_EARLY = 8  # pairs that set the first guess at the starting level
-_HIGHEST = 0.2  # share of a step variance's upper limit at which a search may start
+_FALSE = cast(bool, np.False_)  # a literal would compile log_mean a second time
+_EARLY_PAIRS = 8  # pairs that set the first guess at the starting level
+_HIGHEST_START_SHARE = 0.2  # share of a step variance's upper limit at which a search may start
 
 
 @loop
@@ -32,7 +32,7 @@ def fill_starts(
                 start[place] = table[attempt, place] * static[row, 2] ** 2
             start[STEP_B] /= leverage * (b * b if logged_b else 1.0) + 1e-12
             for place in range(STEP_A, NOISE):
-                start[place] = min(start[place], _HIGHEST * high[place])
+                start[place] = min(start[place], _HIGHEST_START_SHARE * high[place])
             for place in range(start.size):
                 start[place] = start[place] if math.isnan(held[place]) else held[place]
 
@@ -42,10 +42,10 @@ def _level_and_leverage(ricker: bool, b: float, ssb: Array, log_ssb: Array, y: A
     """log a in the early years, and the mean square of ∂log R/∂b."""
     level = leverage = 0.0
     for t in range(y.size):
-        shape, _, per_b = log_mean(ricker, _NO, _NO, 0.0, 0.0, b, ssb[t], log_ssb[t])
-        level += y[t] - shape if t < _EARLY else 0.0
+        shape, _, per_b = log_mean(ricker, _FALSE, _FALSE, 0.0, 0.0, b, ssb[t], log_ssb[t])
+        level += y[t] - shape if t < _EARLY_PAIRS else 0.0
         leverage += per_b * per_b
-    return level / min(y.size, _EARLY), leverage / y.size
+    return level / min(y.size, _EARLY_PAIRS), leverage / y.size
 
 
 @functools.cache
@@ -57,6 +57,6 @@ def start_table(ricker: bool, logged_b: bool, walks: int) -> Array:
     # Where b does not enter linearly, a walk can move the peak far from the static b.
     others = [] if ricker and not logged_b else [0.15, 1.0]
     rows = [(np.nan, 0, 0, 1), *((b, *share) for b in (np.nan, *others) for share in shares)]
-    if logged_b and not ricker:  # a high ceiling, under which b alone can follow the pairs
+    if logged_b and not ricker:  # a large b leaves a high enough for b's walk alone to follow the pairs
         rows += [(5.0, 0.0, 0.3, 0.3), (5.0, 0.0, 0.3, 0.01)]
     return np.array([(0.0, *row) for row in rows])

@@ -6,57 +6,45 @@ then those of a diffuse start. The variances are taken as known, unless a poster
 """
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from stocktss.arrays import Array
-from stocktss.kalman.filter import run_filter
-from stocktss.kalman.smoother import run_backward, run_smoother
-from stocktss.kalman.system import new_states
+from stocktss.kalman.moments import StateEstimator
 from stocktss.recruitment.static.bands import WIDEST
-from stocktss.recruitment.time_varying.integration import Posterior
+from stocktss.recruitment.time_varying.integration import WalkPosterior
 from stocktss.recruitment.time_varying.likelihood import (
     EFFECTS,
     LOG_A,
     NOISE,
     B,
-    Moments,
     Walk,
     fill_log_means,
     walk_loglik,
 )
 from stocktss.recruitment.time_varying.mixture import Mixture, quantile
 from stocktss.recruitment.time_varying.solver import WalkSolver
-from stocktss.recruitment.time_varying.unscented import unscented_moments
+from stocktss.recruitment.time_varying.unscented import unscented_filter, unscented_smoother
 
 
-def kalman_moments(walk: Walk) -> tuple[Moments, Moments]:
-    """The filtered and the smoothed moments of the walk's linear system, as it stands."""
-    run_filter(walk.system, walk.y, walk.work)
-    run_backward(walk.system, walk.work)
-    states = new_states(walk.system, walk.y)
-    run_smoother(walk.system, walk.work, states)
-    filtered = Moments(walk.work.filtered_mean.copy(), walk.work.filtered_cov.copy())
-    return filtered, Moments(states.mean, states.cov)
-
-
-def start_uncertainty(walk: Walk, estimated: list[int]) -> list[Array]:
-    """A·C·A′ for the filtered and the smoothed states, given which starts were ``estimated``."""
-    base, effects = kalman_moments(walk), np.zeros((2, *walk.path.shape, len(estimated)))
-    information = walk.work.N[0][np.ix_(estimated, estimated)]
+def _start_uncertainty(estimator: StateEstimator, estimated: list[int], means: Callable[[], Array]) -> Array:
+    """A·C·A′ for the states whose ``means`` are given. Leaves the estimator run, at the starts that it had."""
+    x0, moved = estimator.system.x0, []
+    for state in estimated:
+        start, x0[state] = x0[state], x0[state] + 1.0
+        estimator.run()
+        moved.append(means())
+        x0[state] = start
+    estimator.run()
+    base, information = means(), estimator.work.N[0][np.ix_(estimated, estimated)]
+    effect = np.moveaxis(np.reshape(moved, (-1, *base.shape)) - base, 0, -1)
     sizes = np.sqrt(np.maximum(np.diag(information), 1e-300))
     cov = np.linalg.pinv(information / np.outer(sizes, sizes), rcond=1e-12) / np.outer(sizes, sizes)
-    for column, state in enumerate(estimated):
-        start = walk.system.x0[state]
-        walk.system.x0[state] = start + 1.0
-        effects[..., column] = [
-            moved.mean - still.mean for moved, still in zip(kalman_moments(walk), base, strict=True)
-        ]
-        walk.system.x0[state] = start
-    return [effect @ cov @ effect.transpose(0, 2, 1) for effect in effects]
+    return effect @ cov @ effect.transpose(0, 2, 1)
 
 
 class WalkStates:
@@ -71,25 +59,65 @@ class WalkStates:
         unscented: bool,
     ) -> None:
         """The starts of the parameters in ``known`` have no uncertainty."""
-        self.solver, self.log_a0, walk = solver, values[LOG_A], solver.new_walk(start_variances)
-        walk_loglik(walk, values.copy(), False)
+        self.solver, self.log_a0, self._unscented = solver, values[LOG_A], unscented
+        self._values, self._start_variances = values.copy(), start_variances
+        walk = self._new_estimator()[0]
         self.steps, self.noise = walk.system.Q.diagonal(0, 1, 2), walk.system.R[0]
         self.rows, self.sigma = walk.step + 1, math.sqrt(values[NOISE])
         self.step_sd = np.sqrt(self.steps[0, :2]) * solver.step_units(self.log_a0)
         names = solver.model.static.names[:-1]
-        estimated = [i for i, name in enumerate(names) if name not in known and not start_variances[i]]
-        added, moments = start_uncertainty(walk, estimated), kalman_moments(walk)
-        self.innovations = (walk.work.innovation * np.sqrt(walk.work.precision))[walk.step, 0]
-        self.forecast_sd = float(np.median(walk.work.precision[walk.step]) ** -0.5)
-        if unscented:
-            moments = unscented_moments(walk, self.log_a0)
-        self.filtered, self.smoothed = (
-            Mixture(np.ones(1), m.mean[None], (m.cov + d)[None]) for m, d in zip(moments, added, strict=True)
-        )
-        self.median = self.smoothed.mean[0]
+        self._estimated = [i for i, name in enumerate(names) if name not in known and not start_variances[i]]
+
+    def _new_estimator(self) -> tuple[Walk, StateEstimator]:
+        """The walk, made linear about its most probable path, and its estimator."""
+        walk = self.solver.new_walk(self._start_variances)
+        walk_loglik(walk, self._values, False)
+        return walk, StateEstimator(walk.system, walk.y, walk.work, walk.start, walk.smoothed)
+
+    @cached_property
+    def smoothed(self) -> Mixture:
+        walk, estimator = self._new_estimator()
+        added = _start_uncertainty(estimator, self._estimated, walk.smoothed.mean.copy)
+        states = unscented_smoother(walk, self.log_a0) if self._unscented else walk.smoothed
+        return Mixture(np.ones(1), states.mean[None], (states.cov + added)[None])
+
+    @cached_property
+    def median(self) -> Array:
+        return self.smoothed.mean[0]
+
+    @cached_property
+    def filtered(self) -> Mixture:
+        """NaN for a state that the pairs so far have not revealed. Row 0, the start, repeats row 1."""
+        walk, estimator = self._new_estimator()
+        added = _start_uncertainty(estimator, self._estimated, lambda: estimator.moments("filtered").mean)
+        if self._unscented:
+            mean, cov = (each[1:] for each in unscented_filter(walk, self.log_a0)[1])
+        else:
+            states = estimator.moments("filtered")
+            mean, cov = np.where(states.infinite, np.nan, states.mean), np.nan_to_num(states.covariance())
+        return Mixture(np.ones(1), mean[None], (cov + added)[None]).rows(np.append(0, np.arange(len(mean))))
+
+    @cached_property
+    def forecast_errors(self) -> tuple[Array, Array]:
+        """Each pair's error from its forecast a year ahead, and the SD of that."""
+        walk, estimator = self._new_estimator()
+        estimator.run()
+        states, Z = estimator.moments("predicted"), walk.system.Z
+        errors = walk.y - walk.system.a - (Z @ states.mean[..., None])[..., 0]
+        variances = walk.system.R + ((Z @ states.cov) * Z).sum(axis=2) + ((Z @ states.root) ** 2).sum(axis=2)
+        return errors[walk.step, 0], np.sqrt(variances[walk.step, 0])
+
+    @property
+    def innovations(self) -> Array:
+        """Standardised. Those that a diffuse start takes up are zero."""
+        return np.divide(*self.forecast_errors)
+
+    @property
+    def forecast_sd(self) -> float:
+        return float(np.median(self.forecast_errors[1] ** -2) ** -0.5)
 
     @classmethod
-    def averaged(cls, posterior: Posterior) -> "WalkStates":
+    def averaged(cls, posterior: WalkPosterior) -> "WalkStates":
         """The posterior's paths. Filtered states and innovations are those at its medians."""
         solver, median = posterior.solver, posterior.paths.quantile(0.0)
         values, start_variances = posterior.values.copy(), posterior.start_variances.copy()

@@ -1,4 +1,7 @@
-"""Time-varying curves by filterpy's unscented filter, in place of the iterated smoother."""
+"""Time-varying curves by filterpy's unscented filter, in place of the iterated smoother.
+
+Its sigma points need a finite covariance, so a start that is diffuse elsewhere has a normal prior here.
+"""
 
 import math
 
@@ -6,28 +9,32 @@ import numpy as np
 
 from stocktss.arrays import Array
 from stocktss.recruitment.likelihood.parameter_limits import Box, near_limit, to_angles, to_values
-from stocktss.recruitment.time_varying.likelihood import LOG_A, Moments, Walk, log_mean, walk_loglik
+from stocktss.recruitment.time_varying.likelihood import LOG_A, PathMoments, Walk, log_mean, walk_loglik
 
 _JITTER = 1e-14  # the filter takes a Cholesky root, even of a state that never moves
-_LEAST = 1e-3  # a sigma point is kept this far from where log R ceases to exist
+_DOMAIN_MARGIN = 1e-3  # a sigma point is kept this far from where log R is undefined
+_PRIOR_VARIANCE = 1e4  # of such a start; the states are near 1 in size
 
 
-def unscented_filter(walk: Walk, log_a0: float) -> tuple[float, Moments]:
+def unscented_filter(walk: Walk, log_a0: float) -> tuple[float, PathMoments]:
     """ℓ of log R and the filtered moments, for the values that the walk's system holds."""
     from filterpy.kalman import JulierSigmaPoints, UnscentedKalmanFilter
 
     def observe(x: Array, s: float, covariates: Array) -> Array:
-        x_a = max(x[0], _LEAST) if walk.additive_a else x[0]
-        x_b = x[1] if walk.ricker or walk.logged_b else max(x[1], (_LEAST - 1) * s)
+        x_a = max(x[0], _DOMAIN_MARGIN) if walk.additive_a else x[0]
+        x_b = x[1] if walk.ricker or walk.logged_b else max(x[1], (_DOMAIN_MARGIN - 1) * s)
         curve = log_mean(walk.ricker, walk.additive_a, walk.logged_b, log_a0, x_a, x_b, s, math.log(s))[0]
         return np.array([curve + x[2:] @ covariates])
 
     size = walk.system.x0.size
     points, jitter = JulierSigmaPoints(size, kappa=1), _JITTER * np.eye(size)
     ukf = UnscentedKalmanFilter(size, 1, 1.0, hx=observe, fx=lambda x, _: x, points=points)
+    wide = np.flatnonzero(walk.start.diffuse)
     ukf.x, ukf.P = walk.system.x0.copy(), walk.system.V0 + jitter
+    ukf.P[wide, wide] += _PRIOR_VARIANCE
+    loglik = wide.size * math.log(_PRIOR_VARIANCE) / 2  # so that it compares with the diffuse likelihood
     ukf.Q, ukf.R = 0 * jitter, walk.system.R.copy()
-    ssb, loglik, means, covs = dict(zip(walk.step, walk.ssb, strict=True)), 0.0, [ukf.x.copy()], [ukf.P]
+    ssb, means, covs = dict(zip(walk.step, walk.ssb, strict=True)), [ukf.x.copy()], [ukf.P]
     for year, y in enumerate(walk.y):
         # The step goes in before the sigma points are drawn: some versions of filterpy leave Q out of them.
         ukf.P = ukf.P + walk.system.Q[0] + jitter
@@ -37,11 +44,11 @@ def unscented_filter(walk: Walk, log_a0: float) -> tuple[float, Moments]:
             loglik -= 0.5 * (math.log(2 * math.pi * ukf.S.item()) + ukf.y.item() ** 2 / ukf.S.item())
         means.append(ukf.x.copy())
         covs.append(ukf.P.copy())
-    return loglik, Moments(np.array(means), np.array(covs))
+    return loglik, PathMoments(np.array(means), np.array(covs))
 
 
-def unscented_moments(walk: Walk, log_a0: float) -> tuple[Moments, Moments]:
-    """The filtered and the smoothed moments. The walk itself is linear, so the usual smoother applies."""
+def unscented_smoother(walk: Walk, log_a0: float) -> PathMoments:
+    """The smoothed moments. The walk itself is linear, so the usual smoother applies."""
     from filterpy.kalman import rts_smoother
 
     filtered = unscented_filter(walk, log_a0)[1]
@@ -49,7 +56,7 @@ def unscented_moments(walk: Walk, log_a0: float) -> tuple[Moments, Moments]:
     mean, cov, *_ = rts_smoother(
         *filtered, [identity] * count, [walk.system.Q[0] + _JITTER * identity] * count
     )
-    return filtered, Moments(mean, cov)
+    return PathMoments(mean, cov)
 
 
 def unscented_loglik(walk: Walk, values: Array) -> float:
