@@ -4,6 +4,8 @@ Each folder holds figures, marked with ``@figure``, and is named after the folde
 ``plots/marss/`` draws the results of ``stocktss.marss``. The modules beside the folders are their shared parts.
 """
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -13,15 +15,30 @@ if TYPE_CHECKING:
 __all__ = ["plot"]
 
 
-def plot(result: object, kind: str | None = None, ax: "Axes | None" = None, **options: object) -> "Figure":
-    """Draw a result, and return the matplotlib Figure.
+def plot(result: object, kind: str | None = None, ax: Axes | None = None, **options: object) -> Figure:
+    """Draw a result, or a table of indices. Matplotlib's settings are left as they were.
 
-    ``result`` is what an analysis returned. ``kind`` names one of its figures; the default is the main one,
-    and an unknown name raises an InputError that lists them. ``options`` are those of that figure.
+    Args:
+        result: What an analysis returned, or indices with years down and a column for each survey.
+        kind: One of its figures. The default is the main one, and an unknown name gets an error that lists them.
+        ax: Your own matplotlib Axes, for a figure of one panel. Its legend and colour bar go beside that panel.
+        options: Those of that kind of figure, such as ``level``.
 
-    The figure shows in a notebook, and has ``savefig(path)`` and ``show()``. pyplot does not hold on to it,
-    and matplotlib's settings are left as they were.
+    Returns:
+        The figure that holds ``ax``, or else a new one. That shows in a notebook and has ``savefig(path)`` and
+        ``show()``, and pyplot does not hold on to it.
+
+    Examples:
+        >>> import stocktss as st
+        >>> from matplotlib.figure import Figure
+        >>> indices = st.read_indices(st.example_path("structure/indices.csv"))
+        >>> len(st.plot(indices).axes)
+        13
+        >>> left, right = Figure(layout="constrained").subplots(1, 2)
+        >>> st.plot(indices, "together", ax=left) is left.figure
+        True
     """
     from stocktss.plots._kinds import find_kind
 
-    return find_kind(result, kind).draw(result, **options)
+    found = find_kind(result, kind)
+    return found.draw(result, **options) if ax is None else found.draw_on(ax, result, **options)

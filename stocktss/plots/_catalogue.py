@@ -6,6 +6,8 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any, Generic, TypeVar
 
+import pandas as pd
+
 from stocktss.errors import InputError
 
 Entry = TypeVar("Entry")
@@ -46,6 +48,8 @@ def nothing_for(result: object, wanted: str) -> InputError:
     inner = sorted({type(member).__name__ for member in _members(result)})
     kind = type(result).__name__ + (f" of {' and '.join(inner)}" if inner else "")
     advice = "Pass what an analysis returned, such as a fit or a ranking."
+    if wanted == "figure" and isinstance(result, pd.DataFrame | pd.Series):
+        advice += " A table of indices needs years as its index, each once, and numbers for each survey."
     return InputError(f"result: there is no {wanted} of this {kind}. {advice}")
 
 

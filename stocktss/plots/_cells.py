@@ -11,13 +11,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from stocktss.plots._layout import WIDTH, labels, named_rows, single, text_inches
+from stocktss.plots._layout import labels, named_rows, room, single, text_inches
 from stocktss.plots._style import INK, SEQUENTIAL
 from stocktss.text import typeset
 
 SHADES = colors.ListedColormap(sns.color_palette(SEQUENTIAL, 250)[:195])  # stops short of black
 _CELL_WIDTH, _CELL_HEIGHT = 0.85, 0.32  # inches, where there is room
-_TALLEST = 8.0
 _BAR_WIDTH = 1.1
 _NUMBERED_CELL = 0.36  # the narrowest that holds a number
 
@@ -27,14 +26,14 @@ def cell_grid(
 ) -> tuple[Figure, Axes, float]:
     """Cells of these RGB(A) ``colours``, with ``spare`` inches to their right. Also gives a cell's width."""
     rows, columns = list(rows), labels(columns, 30, lines=1)
-    side = text_inches(labels(rows, lines=1), 9) + 0.5
-    width = min(_CELL_WIDTH, (WIDTH - side - spare) / len(columns))
-    height = min(max(_CELL_HEIGHT, 1.3 / len(rows)), _TALLEST / len(rows))
+    side, (widest, tallest) = text_inches(labels(rows, lines=1), 9) + 0.5, room()
+    width = min(_CELL_WIDTH, max(widest - side - spare, widest / 2) / len(columns))
+    height = min(max(_CELL_HEIGHT, 1.3 / len(rows)), tallest / len(rows))
     longest = text_inches(columns, 9)
     slanted = longest > width - 0.1
     foot = 0.75 * longest if slanted else 0.0
     across = max(max(side, foot) + width * len(columns) + spare, 4.0)
-    fig, ax = single(height * len(rows) + foot + 0.9, width=min(across, WIDTH))
+    fig, ax = single(height * len(rows) + foot + 0.9, width=min(across, widest))
     edges = [np.arange(count + 1) - 0.5 for count in (len(columns), len(rows))]
     ax.pcolormesh(*edges, np.asarray(colours), edgecolors="white", linewidth=min(1.0, 4 * width))
     named_rows(ax, rows)
@@ -71,7 +70,7 @@ def heat_map(
     bar.ax.spines[:].set_visible(False)
     if form.endswith("%"):
         bar.ax.yaxis.set_major_formatter(ticker.PercentFormatter(1, decimals=0))
-    if width >= _NUMBERED_CELL and len(table) * _CELL_HEIGHT <= 2 * _TALLEST:
+    if width >= _NUMBERED_CELL and len(table) * _CELL_HEIGHT <= 2 * room()[1]:
         for (row, column), strong in np.ndenumerate(np.broadcast_to(bold, values.shape)):
             value = float(values[row, column])
             dark = np.isfinite(value) and sns.utils.relative_luminance(colours[row, column]) < 0.3

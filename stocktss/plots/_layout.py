@@ -10,17 +10,32 @@ from typing import Any
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.legend import Legend
 from matplotlib.textpath import text_to_path
 
-from stocktss.plots._style import new_figure
+from stocktss.plots._guest import GUEST, inches
+from stocktss.plots._style import StyledFigure
 from stocktss.text import typeset
 
 WIDTH = 9.0  # inches: the width of a report's page, at which the text has its intended size
+_TALLEST = 8.0
 _MULTIPLES = ((1e15, "e15"), (1e12, "e12"), (1e9, "bn"), (1e6, "M"), (1e3, "k"))
 _UNLABELLED = re.compile(r"(_(child|container|line|collection|image)\d+|_no_?legend_?)?")
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """An empty figure, sized in inches, that lays itself out; or the stand-in for one, on the user's panel."""
+    if (guest := GUEST.get()) is not None:
+        return guest
+    return FigureCanvasAgg(StyledFigure(figsize=(width, height), layout="constrained")).figure
+
+
+def room() -> tuple[float, float]:
+    """The most inches across and down that a figure of one panel can count on."""
+    return inches(guest.host) if (guest := GUEST.get()) and guest.host else (WIDTH, _TALLEST)
 
 
 def single(height: float = 4.5, *, width: float = WIDTH) -> tuple[Figure, Axes]:
@@ -57,7 +72,7 @@ def panels(
         ax.set_title(title)
         ax.tick_params(labelbottom=not sharex or place + columns >= count)
         ax.tick_params(labelleft=not sharey or place % columns == 0)
-        if place + columns >= count:  # not the figure's own label, whose place a legend takes
+        if xlabel and place + columns >= count:  # not the figure's own label, whose place a legend takes
             ax.set_xlabel(xlabel)
         axes.append(ax)
     if ylabel:
@@ -65,11 +80,11 @@ def panels(
     return figure, axes
 
 
-def _titles(names: Sequence[object], inches: float) -> list[str]:
+def _titles(names: Sequence[object], across: float) -> list[str]:
     """Names folded to the most letters a line that fit a panel."""
-    letters = max(int(inches * 14), 6)
-    while (width := text_inches(titles := labels(names, letters), points=10)) > inches and letters > 6:
-        letters = max(min(letters - 1, math.ceil(letters * inches / width)), 6)
+    letters = max(int(across * 14), 6)
+    while (width := text_inches(titles := labels(names, letters), points=10)) > across and letters > 6:
+        letters = max(min(letters - 1, math.ceil(letters * across / width)), 6)
     return titles
 
 
@@ -120,18 +135,18 @@ def year_axis(ax: Axes, which: str = "x") -> None:
 def label(name: object, width: int = 32, *, lines: int = 2) -> str:
     """A name folded to ``lines`` of ``width`` letters. If it is longer, its middle is left out."""
     text = " ".join("".join(letter if letter.isprintable() else " " for letter in str(name)).split())
-    for room in range(width * lines, 2, -1):
-        folded = textwrap.wrap(_cut(text, room), width)
+    for most in range(width * lines, 2, -1):
+        folded = textwrap.wrap(_cut(text, most), width)
         if len(folded) <= lines:
             return "\n".join(folded)
     return text[:width]
 
 
-def _cut(text: str, room: int) -> str:
-    """At most ``room`` letters from the two ends of a text, without stumps of words."""
-    if len(text) <= room:
+def _cut(text: str, most: int) -> str:
+    """At most ``most`` letters from the two ends of a text, without stumps of words."""
+    if len(text) <= most:
         return text
-    head, tail = text[: room // 2 + 1], text[-((room + 1) // 2) :]
+    head, tail = text[: most // 2 + 1], text[-((most + 1) // 2) :]
     head = re.sub(r" \S{0,3}$|.$", "", head, count=1)
     tail = re.sub(r"^\S{0,3} |^.", "", tail, count=1)
     return f"{head}…{tail}"
@@ -182,11 +197,7 @@ def legend(target: Figure | Axes, entries: Mapping[Any, Any] | None = None, **op
         rows = math.ceil(len(names) / max(int(target.get_figwidth() / column_inches), 1))
         options = {"loc": "outside lower center", "ncols": math.ceil(len(names) / rows), **options}
         target.set_figheight(target.get_figheight() + 0.2 * rows)
-        for ax in axes:
-            if (inner := ax.get_legend()) is not None and inner.get_gid() != "asked for":
-                inner.remove()  # seaborn adds one unasked
     made = target.legend(list(entries.values()), ["name"] * len(names), **options)
-    made.set_gid("asked for")
     for text, name in zip(made.get_texts(), names, strict=True):
         text.set_text(name)
     return made

@@ -16,7 +16,6 @@ import matplotlib as mpl
 import seaborn as sns
 from matplotlib import font_manager, ticker
 from matplotlib.axis import Axis
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from stocktss.errors import quiet_libraries
@@ -97,13 +96,6 @@ class StyledFigure(Figure):
 
     def _repr_png_(self) -> bytes:
         return to_png(self, dpi=100)
-
-
-def new_figure(width: float, height: float) -> Figure:
-    """An empty figure, sized in inches, that lays itself out."""
-    figure = StyledFigure(figsize=(width, height), layout="constrained")
-    FigureCanvasAgg(figure)
-    return figure
 
 
 def to_png(figure: Figure, dpi: int = 150) -> bytes:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stocktss.plots._kinds import figure
-from stocktss.plots._layout import legend, named_rows, panels, rows_height, single, year_axis
+from stocktss.plots._layout import named_rows, panels, rows_height, single, year_axis
 from stocktss.plots._marks import acf_panel, band, nothing_to_show, qq_panel, series_styles
 from stocktss.report._page import Page, Table, charts, page
 
@@ -27,7 +27,6 @@ def each(result, *, spread=1.3):
     for ax, (_, values) in zip(axes, result.series.items(), strict=True):
         band(ax, values.index, values / spread, values * spread, values, label="Estimate")
         year_axis(ax)
-    legend(fig)
     return fig
 
 
@@ -43,7 +42,6 @@ def overlay(result):
         ax.plot(result.series[name], label=name, **style)
     ax.set(yscale="log", xlabel="Year", ylabel="Index")
     year_axis(ax)
-    legend(fig)
     return fig
 
 

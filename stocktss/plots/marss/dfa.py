@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from stocktss.marss.dfa.result import DFA
 from stocktss.plots._kinds import figure
-from stocktss.plots._layout import legend, named_rows, panels, rows_height, single
+from stocktss.plots._layout import named_rows, panels, rows_height, single
 from stocktss.plots._marks import band, series_styles
 from stocktss.plots._style import BLUE, GREY, INK
 from stocktss.plots._time import time_axis, time_name, times
@@ -92,7 +92,6 @@ def ranking(dfa: DFA) -> Figure:
     ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.0f}"))
     ax.set(xlabel="Number of trends", ylabel="Units above the best", xticks=table["n_trends"].unique())
     ax.set_ylim(-0.7, 1.3 * ax.get_ylim()[1])
-    legend(fig)
     return fig
 
 

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from stocktss.marss.result import MARSSFit
 from stocktss.plots._kinds import figure
-from stocktss.plots._layout import WIDTH, named_rows, single
+from stocktss.plots._layout import WIDTH, named_rows, new_figure, single
 from stocktss.plots._marks import nothing_to_show, qq_panel
-from stocktss.plots._style import BLUE, GREY, INK, RED, new_figure
+from stocktss.plots._style import BLUE, GREY, INK, RED
 from stocktss.plots._time import time_axis, time_name, times
 from stocktss.plots.marss._facts import words
 
@@ -33,12 +33,12 @@ def _caption(fit: MARSSFit) -> str:
 
 @figure("residuals", of=MARSSFit, caption=_caption)
 def residuals(fit: MARSSFit, *, lags: int = 8) -> Figure:
-    values, found = fit.residuals(), fit.residual_diagnostics(lags)
-    height = _height(values.shape[1])
+    height = _height(fit.y.shape[1])
     fig = new_figure(WIDTH, height + 3.3)
     grid = fig.add_gridspec(2, 2, width_ratios=(2.4, 1), height_ratios=(height, 1.9))
     by_time, by_lag, spread, quantiles = (fig.add_subplot(grid[place]) for place in range(4))
-    _through_time(by_time, values, "Standardised residuals")
+    found = fit.residual_diagnostics(lags)
+    _through_time(by_time, fit.residuals(), "Standardised residuals")
     acf, bounds = found["acf"], found["acf_bound"]["bound"]
     _stem_rows(by_lag, acf.index, acf, bounds, min(np.nanmax([*acf.abs().max(), 1.5 * bounds.median()]), 1))
     by_lag.set(title="Autocorrelation", xlabel="Lag", yticks=[], ylim=by_time.get_ylim())

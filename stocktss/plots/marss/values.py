@@ -157,7 +157,6 @@ def draws(boot: Bootstrap, *, level: float = 0.95, params: str | list[str] | Non
             ax.axvspan(*span, color=GREY, alpha=0.15, linewidth=0, zorder=0, label=f"Middle {100 * level:g}%")
             ax.axvline(table["estimate"][name], color=RED, label="Estimate")
             ax.xaxis.set_major_locator(ticker.MaxNLocator(3))
-    legend(fig)
     return fig
 
 
@@ -179,7 +178,6 @@ def penalties(boot: Bootstrap) -> Figure:
         ):
             ax.axvline(value, color=colour, linestyle=dashes, label=f"{name}: {value:,.1f}")
     ax.set(xlabel="Penalty (AIC units)", ylabel="Replicates")
-    legend(fig)
     return fig
 
 

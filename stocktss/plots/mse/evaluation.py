@@ -13,7 +13,7 @@ from stocktss.errors import InputError, check_choice, check_number
 from stocktss.mse import HarvestEvaluation
 from stocktss.mse.wording import comparison, scenario_rows, survey_labels
 from stocktss.plots._kinds import figure
-from stocktss.plots._layout import legend, panels, short_numbers, year_axis
+from stocktss.plots._layout import panels, short_numbers, year_axis
 from stocktss.plots._marks import palette, series_styles
 from stocktss.plots._style import GREY, INK
 from stocktss.plots.population.stock import from_zero
@@ -64,7 +64,6 @@ def risk(result: HarvestEvaluation, *, limit: str = "bpa") -> Figure:
     axes[0].xaxis.set_major_locator(ticker.MaxNLocator(5 if len(axes) < 3 else 4))
     top = max(axes[0].get_ylim()[1], 0.06)
     axes[0].set_ylim(-0.02 * top, min(top, 1.02))
-    legend(fig)
     return fig
 
 
@@ -87,7 +86,6 @@ def variation(result: HarvestEvaluation) -> Figure:
         ax.plot(rows["alpha"], rows["catch_variation"], **style)
     axes[0].xaxis.set_major_locator(ticker.MaxNLocator(5 if len(axes) < 3 else 4))
     axes[0].set_ylim(0, max(1.05 * axes[0].get_ylim()[1], 0.05))
-    legend(fig)
     return fig
 
 
@@ -137,5 +135,4 @@ def paths(
     for ax in axes[::2]:
         ax.axhline(result.bpa, color=INK, linestyle=":", linewidth=1, label="Bpa")
         ax.axhline(result.blim, color=INK, linestyle="--", linewidth=1, label="Blim")
-    legend(fig)
     return fig

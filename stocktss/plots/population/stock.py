@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stocktss.plots._kinds import figure
-from stocktss.plots._layout import legend, panels, short_numbers, year_axis
+from stocktss.plots._layout import panels, short_numbers, year_axis
 from stocktss.plots._marks import nothing_to_show, series_styles
 from stocktss.plots._style import BLUE, SEQUENTIAL
 from stocktss.population.stock import Stock
@@ -71,7 +71,6 @@ def summary(stocks: Stocks) -> Figure:
     fig, axes = history_panels(stocks)
     for ax in axes.values():
         from_zero(ax)
-    legend(fig)
     return fig
 
 

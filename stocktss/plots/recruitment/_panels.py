@@ -8,7 +8,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from stocktss.plots._layout import legend, named_rows, rows_height, short_numbers, single, year_axis
+from stocktss.plots._layout import named_rows, rows_height, short_numbers, single, year_axis
 from stocktss.plots._marks import band, palette, series_styles
 from stocktss.plots._style import BLUE, GREY, INK, ORANGE, RED
 from stocktss.recruitment.curves.curve import Curve
@@ -129,7 +129,6 @@ def recruits_panel(ax: Axes, data: pd.DataFrame, fitted: Mapping[str, pd.Series]
 def recruits_figure(data: pd.DataFrame, fitted: Mapping[str, pd.Series], height: float = 3.8) -> Figure:
     fig, ax = single(height)
     recruits_panel(ax, data, fitted)
-    legend(fig)
     return fig
 
 
@@ -137,7 +136,6 @@ def curves_figure(data: pd.DataFrame, curves: Mapping[str, Curve], *, ordered: b
     fig, ax = single(5.0)
     curves_panel(ax, data, curves, ordered=ordered)
     pairs_panel(ax, data, years=True)
-    legend(fig)
     return fig
 
 

@@ -5,7 +5,7 @@ import seaborn as sns
 from matplotlib.figure import Figure
 
 from stocktss.plots._kinds import figure
-from stocktss.plots._layout import label, legend, panels, single, year_axis
+from stocktss.plots._layout import label, panels, single, year_axis
 from stocktss.plots._marks import nothing_to_show, qq_panel
 from stocktss.plots._style import BLUE, GREY, INK, RED
 from stocktss.plots.recruitment._panels import (
@@ -42,7 +42,6 @@ def curve(result: RecruitmentFit | RecruitmentBootstrap, *, level: float = 0.95)
     fig, ax = single(5.0)
     bands_panel(ax, result.predict(level=level), level)
     pairs_panel(ax, fit.data, years=True)
-    legend(fig)
     return fig
 
 
@@ -84,7 +83,6 @@ def diagnostics(fit: RecruitmentFit | TimeVaryingFit) -> Figure:
     year_axis(by_year)
     for ax in (shape, by_ssb, by_fitted):
         compact(ax, bins=3)
-    legend(fig)
     return fig
 
 
@@ -134,7 +132,6 @@ def profile(result: RecruitmentProfile) -> Figure:
     curves = {f"{label(result.name, 12, lines=1)} = {value:.4g}": result.curves[value] for value in shown}
     curves_panel(right, result.fit.data, curves, ordered=True)
     pairs_panel(right, result.fit.data)
-    legend(fig)
     return fig
 
 

@@ -6,7 +6,7 @@ from matplotlib import ticker
 from matplotlib.figure import Figure
 
 from stocktss.plots._kinds import figure
-from stocktss.plots._layout import legend, panels, single
+from stocktss.plots._layout import panels, single
 from stocktss.plots._marks import band, palette, series_styles
 from stocktss.plots._style import BLUE, GREY, INK, RED
 from stocktss.plots.recruitment._panels import compact, pairs_panel
@@ -40,7 +40,6 @@ def fan(ensemble: Ensemble, *, level: float = 0.9) -> Figure:
         ax.set(xlim=(0, ssb[-1]), ylim=(0, 3 * table["estimate"].max()), xlabel="SSB", ylabel="Recruits")
     else:
         pairs_panel(ax, ensemble.data, years=True)
-    legend(fig)
     return fig
 
 
@@ -60,7 +59,6 @@ def check(ensemble: Ensemble, *, level: float = 0.95) -> Figure:
         ax.plot(table["observed"][~table["inside"]], "D", color=RED, label="Observed, outside the band")
     ax.set(xlabel="Cumulative probability", ylabel="Recruits", xlim=(0, 1), ylim=(0, None))
     compact(ax, "y")
-    legend(fig)
     return fig
 
 
@@ -86,7 +84,6 @@ def traces(ensemble: FittedEnsemble) -> Figure:
             ax.xaxis.set_major_locator(ticker.MaxNLocator(2))
             compact(ax, "y", 3)
             ax.set_visible(bool(chain[name].notna().any()))
-    legend(fig)
     return fig
 
 
@@ -122,5 +119,4 @@ def _probabilities(table: pd.DataFrame, xlabel: str) -> Figure:
     for name, style in series_styles(table.columns[:12]).items():
         ax.plot(table[name], label=name, **style)
     ax.set(xlabel=xlabel, ylabel="Probability", ylim=(0, None))
-    legend(fig)
     return fig

@@ -3,7 +3,7 @@
 from matplotlib.figure import Figure
 
 from stocktss.plots._kinds import figure
-from stocktss.plots._layout import legend, panels, year_axis
+from stocktss.plots._layout import panels, year_axis
 from stocktss.plots._marks import band
 from stocktss.plots._style import ORANGE
 from stocktss.plots.recruitment._panels import compact, ranking_figure, shade_excluded
@@ -30,7 +30,6 @@ def paths(found: SharedProductivity, *, structure: str | None = None, level: flo
         ax.set_ylim(0, min(ax.get_ylim()[1], 2 * path["a"].max()))
         compact(ax, "y", 3)
         year_axis(ax)
-    legend(fig)
     return fig
 
 

@@ -5,7 +5,7 @@ import seaborn as sns
 from matplotlib.figure import Figure
 
 from stocktss.plots._kinds import figure
-from stocktss.plots._layout import legend, panels, single, year_axis
+from stocktss.plots._layout import panels, single, year_axis
 from stocktss.plots._marks import band, nothing_to_show, palette
 from stocktss.plots._style import BLUE, GREY, ORANGE, RED
 from stocktss.plots.recruitment._panels import (
@@ -48,7 +48,6 @@ def path(fit: TimeVaryingFit, *, level: float = 0.95) -> Figure:
         ax.set_ylabel(name)
         compact(ax, "y")
         year_axis(ax)
-    legend(fig)
     return fig
 
 
@@ -75,7 +74,6 @@ def curves(fit: TimeVaryingFit) -> Figure:
         ax.plot(ssb, fit.predict(ssb, year=year)["estimate"], color=colours[year - first], label=str(year))
     ax.plot(ssb, fit.static.curve(ssb), color=GREY, linestyle="--", linewidth=1, label="Static fit")
     pairs_panel(ax, fit.data, years=True, color=colours[fit.data.index - first].tolist())
-    legend(fig)
     return fig
 
 
@@ -128,7 +126,6 @@ def benchmarks(fit: TimeVaryingFit, *, spr0: float | None = None, level: float =
         ax.set_ylim(0, 1 if name == "umsy" else 1.02 * upper.max() or 1)
         compact(ax, "y")
         year_axis(ax)
-    legend(fig)
     return fig
 
 
@@ -151,7 +148,6 @@ def scores(found: RecruitmentCrossValidation) -> Figure:
     below.set(ylabel=f"P(a = {high:.3g}, not {low:.3g})", ylim=(-0.03, 1.03))
     shade_excluded(below, found.data)
     year_axis(below)
-    legend(fig)
     return fig
 
 
@@ -170,5 +166,4 @@ def variation(test: VariationTest) -> Figure:
     ax.axvline(test.statistic, color=RED, label=f"The data (p = {test.p_value:.2g})")
     ax.set(xlabel="Likelihood ratio, 2 (ℓ time-varying − ℓ static)", ylabel="Simulated series", yscale="log")
     ax.set_ylim(bottom=0.7)
-    legend(fig)
     return fig

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from stocktss.plots._kinds import figure
-from stocktss.plots._layout import legend, named_rows, panels, rows_height, single, year_axis
+from stocktss.plots._layout import named_rows, panels, rows_height, single, year_axis
 from stocktss.plots._marks import acf_panel, band, palette, qq_panel
 from stocktss.plots._style import BLUE, GREEN, GREY, INK, ORANGE, RED
 from stocktss.plots.recruitment._panels import (
@@ -35,7 +35,6 @@ def pairs(found: RecruitmentExploration) -> Figure:
     ax.plot(found.lines["linear"], color=ORANGE, linestyle="--", label="Linear")
     ax.plot(found.lines["log-log"], color=GREEN, linestyle=":", label="Log-log")
     pairs_panel(ax, found.data, years=True)
-    legend(fig)
     return fig
 
 
@@ -50,7 +49,6 @@ def series(found: RecruitmentExploration) -> Figure:
         ax.set(ylabel=name, ylim=(0, None))
         compact(ax, "y")
         year_axis(ax)
-    legend(fig)
     return fig
 
 
@@ -102,7 +100,6 @@ def regimes(result: RecruitmentRegimes) -> Figure:
     recruits_panel(left, data, {})
     right.plot(ssb, result.fit.curve(ssb), color=GREY, linestyle="--", linewidth=1, label="One curve")
     pairs_panel(right, data, color=colours)
-    legend(fig)
     return fig
 
 

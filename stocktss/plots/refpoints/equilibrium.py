@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 from stocktss.plots._kinds import figure
 from stocktss.plots._layout import (
     labels,
-    legend,
     named_rows,
     panels,
     rows_height,
@@ -44,7 +43,6 @@ def equilibrium(table: Equilibria) -> Figure:
         _mark_points(ax, points[x], points[y])
         ax.set(xlabel=AXES[x], ylabel=AXES[y])
         from_zero(ax, x=True)
-    legend(fig)
     return fig
 
 
@@ -61,7 +59,6 @@ def per_recruit(table: Equilibria) -> Figure:
         ax.plot(curves[column], color=INK)
         _mark_points(ax, f, pd.Series(np.interp(f, curves.index, curves[column]), f.index))
         from_zero(ax, x=True)
-    legend(fig)
     return fig
 
 
@@ -76,7 +73,6 @@ def profit(table: Equilibria) -> Figure:
     _mark_points(ax, *(_shown_points(points, curves)[column] for column in ("f", "profit")))
     ax.set(xlabel=AXES["f"], ylabel="Yearly profit (unit of price)")
     short_numbers(ax.yaxis)
-    legend(fig)
     return fig
 
 
@@ -122,7 +118,6 @@ def series(table: PointSeries) -> Figure:
         if by == "year":
             year_axis(ax)
             ax.set_xlabel("Year")
-    legend(fig)
     return fig
 
 
@@ -132,5 +127,4 @@ def _by_label(f: pd.DataFrame) -> Figure:
         ax.plot(f[name], range(len(f)), style["marker"], color=style["color"], label=point_name(name))
     named_rows(ax, labels(f.index))
     ax.set(xlabel=AXES["f"], xlim=(0, None))
-    legend(fig)
     return fig

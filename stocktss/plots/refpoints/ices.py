@@ -7,8 +7,16 @@ from matplotlib.figure import Figure
 
 from stocktss.errors import check_choice
 from stocktss.plots._kinds import figure
-from stocktss.plots._layout import WIDTH, legend, named_rows, panels, rows_height, short_numbers, single
-from stocktss.plots._style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, new_figure
+from stocktss.plots._layout import (
+    WIDTH,
+    named_rows,
+    new_figure,
+    panels,
+    rows_height,
+    short_numbers,
+    single,
+)
+from stocktss.plots._style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE
 from stocktss.plots.population.stock import AXES, from_zero, history_panels
 from stocktss.plots.refpoints.stochastic import LINES, Marks, draw_eqsim, draw_range, draw_rule, point_lines
 from stocktss.refpoints import BlimCandidates, IcesComparison, IcesPoints
@@ -36,7 +44,6 @@ def status(points: IcesPoints) -> Figure:
     point_lines(axes["f"], _fishing(points), upright=False)
     for ax in axes.values():
         from_zero(ax)
-    legend(fig)
     return fig
 
 
@@ -119,7 +126,6 @@ def _draw_blims(found: BlimCandidates, chosen: float) -> Figure:
     top.set(title=f"Type {found.stock_type}: {TYPES[found.stock_type]}", ylabel=AXES["recruits"])
     bottom.set_xlabel(AXES["ssb"])
     from_zero(top, x=True)
-    legend(fig)
     return fig
 
 
@@ -142,7 +148,6 @@ def sensitivity(points: IcesPoints) -> Figure:
     marks = [" (no usable Fmsy)" if flag else "" for flag in table["flags"]]
     named_rows(ax, [name + mark for name, mark in zip(names, marks, strict=True)], width=50)
     ax.set(xlabel=AXES["f"], xlim=(0, None))
-    legend(fig)
     return fig
 
 
@@ -161,5 +166,4 @@ def comparison(result: IcesComparison) -> Figure:
     for ax, name in ((left, "f"), (right, "ssb")):
         ax.set(xlabel=AXES[name], xlim=(0, 1.08 * ax.get_xlim()[1]))
         short_numbers(ax.xaxis)
-    legend(fig)
     return fig

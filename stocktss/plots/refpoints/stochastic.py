@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from stocktss.errors import check_count
 from stocktss.plots._kinds import figure
-from stocktss.plots._layout import legend, panels, short_numbers, single
+from stocktss.plots._layout import panels, short_numbers, single
 from stocktss.plots._marks import band, nothing_to_show, palette
 from stocktss.plots._style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED
 from stocktss.plots.population.stock import AXES, from_zero
@@ -90,7 +90,6 @@ def draw_eqsim(sim: EqSim, f: Marks) -> Figure:
         axes[3].text(0.5, 0.5, "Needs blim or bpa", transform=axes[3].transAxes, ha="center", color=GREY)
     for ax in axes:
         point_lines(ax, f, upright=True)
-    legend(fig)
     return fig
 
 
@@ -112,7 +111,6 @@ def draw_range(sim: EqSim, ends: tuple[float, float], f: Marks) -> Figure:
     point_lines(ax, f, upright=True)
     ax.set(xlabel=_TARGET, ylabel=AXES["landings"], xlim=(sim.table.index[0], _right_edge(sim, f)))
     from_zero(ax)
-    legend(fig)
     return fig
 
 
@@ -152,7 +150,6 @@ def distributions(sim: EqSim) -> Figure:
     fig, axes = panels(["Fmsy", "Fcrash"], height=3.0, xlabel=_TARGET, ylabel="Share of populations")
     for ax, name in zip(axes, ("fmsy", "fcrash"), strict=True):
         stacked_histogram(ax, sim.populations[name], sim.populations["curve"], "off the grid")
-    legend(fig)
     return fig
 
 
@@ -175,7 +172,6 @@ def draw_rule(sim: EqSim, target: float, biomass: Marks, f: Marks) -> Figure:
     point_lines(ax, f, upright=False)
     ax.set(xlabel=AXES["ssb"], ylabel=AXES["f"], xlim=(0, right))
     from_zero(ax, x=True)
-    legend(fig)
     return fig
 
 
@@ -202,7 +198,6 @@ def paths(sim: EqSim, *, f: float | None = None, count: int = 5) -> Figure:
         ax.plot(sim.paths.loc[target, name].unstack(0).iloc[:, : check_count("count", count)], linewidth=0.8)
         from_zero(ax)
     point_lines(axes[0], {"Blim": sim.settings["blim"]}, upright=False)
-    legend(fig)
     return fig
 
 

@@ -3,7 +3,7 @@
 from matplotlib.figure import Figure
 
 from stocktss.plots._kinds import figure
-from stocktss.plots._layout import legend, panels, single, year_axis
+from stocktss.plots._layout import panels, single, year_axis
 from stocktss.plots._marks import band
 from stocktss.plots._style import BLUE, GREY, INK, ORANGE, RED
 from stocktss.plots.population.stock import from_zero
@@ -29,7 +29,6 @@ def distributions(result: EquilibriumUncertainty) -> Figure:
         draws = result.draws.loc[point]
         stacked_histogram(ax, draws[quantity], draws["curve"], "have none")
         ax.set_xlabel(unit)
-    legend(fig)
     return fig
 
 
@@ -63,7 +62,6 @@ def kobe(result: EquilibriumUncertainty) -> Figure:
     ax.plot(x.iloc[-1], y.iloc[-1], "o", color=BLUE, markersize=9, label=str(x.index[-1]))
     ax.set(xlabel="SSB / Bmsy", ylabel="F / Fmsy", xlim=(0, right), ylim=(0, top))
     ax.grid(False)
-    legend(fig)
     return fig
 
 

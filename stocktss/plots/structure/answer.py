@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 
 from stocktss.errors import check_count
 from stocktss.plots._kinds import figure, find_kind, kinds_of
-from stocktss.plots._layout import WIDTH, labels, legend, named_rows, panels, rows_height
+from stocktss.plots._layout import WIDTH, labels, legend, named_rows, new_figure, panels, rows_height
 from stocktss.plots._marks import series_styles
-from stocktss.plots._style import BLUE, GREEN, GREY, INK, new_figure
+from stocktss.plots._style import BLUE, GREEN, GREY, INK
 from stocktss.plots._time import time_axis, time_name, times
 from stocktss.plots.marss.fit import coverage, fitted, states
 from stocktss.plots.marss.residuals import residuals
@@ -87,7 +87,6 @@ def ranking(ranking: Ranking, *, top: int = TOP) -> Figure:
     ax.set_xticks(ticker.MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(0, reach))
     ax.set(xlim=(-0.1 * reach, reach), xlabel="ΔAICc")
     ax.grid(False, axis="y")
-    legend(fig)
     return fig
 
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from stocktss.errors import check_choice, check_count
 from stocktss.plots._cells import SHADES, heat_map
 from stocktss.plots._kinds import figure
-from stocktss.plots._layout import label, legend, named_rows, rows_height, single
+from stocktss.plots._layout import label, named_rows, rows_height, single
 from stocktss.plots._style import BLUE, GREY, INK, ORANGE, RED
 from stocktss.plots.structure.answer import TOP, best_of, rows_and_shares
 from stocktss.structure.checks.calibration import Calibration
@@ -46,7 +46,6 @@ def aicb(ranking: Ranking, *, top: int = TOP) -> Figure:
     ax.plot(table["delta_aicb"], rows, "o", color=BLUE, markersize=5.5, label="AICb")
     ax.plot(table["delta_aicb_median"], rows + 0.25, "D", color=ORANGE, label="AICb, median form")
     _make_room_for_a_tail(ax, table["delta_aicb"] + errors, table["delta_aicc"], "Units behind the best")
-    legend(fig)
     return fig
 
 
@@ -88,7 +87,6 @@ def penalties(ranking: Ranking) -> Figure:
     ax.plot(spread["aicc_penalty"], rows, "|", color=RED, ms=12, mew=1.6, label="AICc's penalty")
     named_rows(ax, [f"{name}, model {row}" for row, name in models["hypothesis"].items()], width=40)
     _make_room_for_a_tail(ax, spread["max"], spread["50%"], "Penalty, in AIC units")
-    legend(fig)
     return fig
 
 
@@ -108,7 +106,6 @@ def calibration(found: Calibration) -> Figure:
     ax.axvline(found.lead, color=RED, label=f"Real data: {found.lead:.1f} (p = {found.p_value:.2g})")
     ax.yaxis.set_major_locator(ticker.MaxNLocator(5, integer=True))
     ax.set(xlabel="Lead over the best simpler hypothesis (AICc units)", ylabel="Simulated studies")
-    legend(fig)
     return fig
 
 

@@ -36,7 +36,6 @@ def probabilities(found: StructureProbabilities, *, top: int = TOP) -> Figure:
     ax.set(xlim=(0, 1.1), xticks=[0, 0.25, 0.5, 0.75, 1], xlabel="Probability")
     ax.xaxis.set_major_formatter(ticker.PercentFormatter(1))
     ax.grid(False, axis="y")
-    legend(fig)
     return fig
 
 

@@ -20,21 +20,17 @@ def add_title(fig: Figure, fit: SurveyFit, subject: str) -> Figure:
 
 
 def density_unit(fit: SurveyFit) -> str:
-    return (
-        "kg/km²"
-        if fit.in_kg
-        else "as in the hauls"
-        if fit.units == "density"
-        else label(fit.units, 30, lines=1)
-    )
+    if fit.in_kg:
+        return "kg/km²"
+    return "as in the hauls" if fit.units == "density" else label(fit.units, 30, lines=1)
 
 
-def add_land(ax: Axes, mesh: Mesh) -> None:
+def add_land(ax: Axes, mesh: Mesh, name: str | None = "Land") -> None:
     """The mesh's barrier if it has one, or else the coast around it if its projection is known."""
     if mesh.barrier is not None:
-        draw_land(ax, mesh.barrier, "Land")
+        draw_land(ax, mesh.barrier, name)
     elif mesh.crs is not None:
-        draw_land(ax, _coast(mesh, mesh.crs), "Land")
+        draw_land(ax, _coast(mesh, mesh.crs), name)
 
 
 @functools.lru_cache(maxsize=1)  # a figure may have a map for each year

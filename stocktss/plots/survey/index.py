@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stocktss.plots._kinds import figure
-from stocktss.plots._layout import legend, panels, single, year_axis
+from stocktss.plots._layout import panels, single, year_axis
 from stocktss.plots._marks import band, qq_panel
 from stocktss.plots._style import BLUE, GREY, INK, ORANGE
 from stocktss.plots.survey._parts import add_land, add_title, density_unit
@@ -44,7 +44,6 @@ def index_and_means(
     ax.vlines(means.index, means["lower"], means["upper"], color=ORANGE, linewidth=0.8)
     unit = "tonnes" if fit.in_kg else f"km² × density {'in ' * (fit.units != 'density')}{density_unit(fit)}"
     ax.set(xlabel="Year", ylabel=textwrap.fill(f"Index ({unit})", 45), ylim=(0, top))
-    legend(fig)
     return add_title(fig, fit, "the index")
 
 
@@ -57,9 +56,9 @@ def index_and_means(
 def distribution(
     fit: SurveyFit, *, grid: pd.DataFrame | None = None, cell_area: CellArea = None, at: Held | None = None
 ) -> Figure:
-    table = _every_year(fit.distribution(grid, cell_area, at=at))
     titles = ["Centre, km east", "Centre, km north", "Area occupied, km²"]
     fig, axes = panels(titles, columns=3, height=2.8, xlabel="Year")
+    table = _every_year(fit.distribution(grid, cell_area, at=at))
     for ax, name in zip(axes, "XY", strict=False):
         reach = 2 * table[f"{name}_se"]
         band(ax, table.index, table[name] - reach, table[name] + reach, table[name])
@@ -124,5 +123,4 @@ def residuals(fit: SurveyFit, *, seed: int = 1) -> Figure:
     on_map.set_aspect("equal", adjustable="datalim")
     on_map.locator_params(nbins=4)
     fig.colorbar(dots, ax=on_map, label="Quantile residual", extend="both")
-    legend(fig)
     return add_title(fig, fit, "the residuals")

@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 from stocktss.arrays import Array
 from stocktss.errors import InputError
 from stocktss.plots._kinds import figure
-from stocktss.plots._layout import WIDTH, legend, panels, single
+from stocktss.plots._layout import WIDTH, panels, single
 from stocktss.plots._style import BLUE, GREY, ORANGE, SEQUENTIAL
 from stocktss.plots.survey._parts import add_land, add_title, density_unit
 from stocktss.survey import Mesh, SurveyFit
@@ -29,9 +29,7 @@ _PIXELS = 160  # along a density map's longer side
     "mesh", of=Mesh, caption="The mesh that carries the fields. Hatched triangles, if any, count as land."
 )
 def mesh_alone(mesh: Mesh) -> Figure:
-    fig, _ = _mesh_figure(mesh)
-    legend(fig)
-    return fig
+    return _mesh_figure(mesh)[0]
 
 
 @figure(
@@ -49,7 +47,6 @@ def hauls_and_mesh(fit: SurveyFit) -> Figure:
     ax.scatter(x, y, sizes, color=BLUE, alpha=0.35, lw=0, zorder=4, label="Haul with a catch")
     if len(empty):
         ax.plot(empty["X"], empty["Y"], "x", color=ORANGE, ms=4, mew=0.6, zorder=3, label="Empty haul")
-    legend(fig)
     return add_title(fig, fit, "the hauls and the mesh")
 
 
@@ -93,7 +90,7 @@ def density(
     floor = min(max(low, high / 1e5), high / 1.5)
     scale = colors.LogNorm(floor, high, clip=True)
     for ax, year in zip(axes, chosen, strict=True):
-        add_land(ax, fit.mesh)
+        add_land(ax, fit.mesh, None)
         values, extent = _raster(maps[year], floor)
         image = ax.imshow(
             values, extent=extent, origin="lower", norm=scale, cmap=SEQUENTIAL, interpolation="nearest"

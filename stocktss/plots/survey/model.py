@@ -3,7 +3,7 @@
 from matplotlib.figure import Figure
 
 from stocktss.plots._kinds import figure
-from stocktss.plots._layout import label, legend, named_rows, panels, rows_height, single
+from stocktss.plots._layout import label, named_rows, panels, rows_height, single
 from stocktss.plots._marks import band
 from stocktss.plots._style import BLUE, ORANGE
 from stocktss.plots.survey._parts import add_title
@@ -34,7 +34,6 @@ def effects(fit: SurveyFit) -> Figure:
             lower, upper, estimate = (table[prefix + column] for column in ("lower", "upper", "estimate"))
             band(ax, table.index, lower, upper, estimate, color=colour, label=part)
         ax.set_xlabel(label(name))
-    legend(fig)
     return add_title(fig, fit, "effects of the covariates")
 
 

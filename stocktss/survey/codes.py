@@ -1,0 +1,25 @@
+"""Survey indices."""
+
+from stocktss.results.cautions import Code
+
+UNUSED_EFFORT = Code("unused_effort", "The hauls have a column of effort that the catch was not divided by.")
+HAULS_LEFT_OUT = Code("hauls_left_out", "Some hauls lack a covariate, or lie in strata that the grid lacks.")
+CHANGING_MIX = Code("changing_mix", "The mix of survey, quarter or gear changes by year, unmodelled.")
+NO_CATCH = Code("no_catch", "Nothing was caught in a year, or at a level of a covariate.")
+NO_EMPTY_HAUL = Code("no_empty_haul", "In a delta model, no haul was empty in a year or at a level.")
+NO_YEAR_EFFECTS = Code("no_year_effects", "The years of the index are not independent estimates.")
+UNSURVEYED_YEARS = Code("unsurveyed_years", "The index of a year with no hauls is the model's guess.")
+COLLAPSED_FIELD = Code("collapsed_field", "A random field's SD is nearly zero, so it adds nothing.")
+EXTREME_FIELD = Code("extreme_field", "A random field's SD or anisotropy is too large to believe.")
+COARSE_MESH = Code("coarse_mesh", "The fields' range is shorter than the mesh's triangles.")
+LONG_RANGE = Code("long_range", "The fields' range is longer than the survey, and so is poorly known.")
+FAMILY_LIMIT = Code("family_limit", "The Tweedie's power or the counts' dispersion is at its limit.")
+AIC_DISAGREES = Code("aic_disagrees", "AIC and cross-validation prefer different models of the hauls.")
+GROUND_LEFT_OUT = Code("ground_left_out", "The grid leaves out ground that was seldom fished.")
+UNFISHED_GROUND = Code("unfished_ground", "Much of a year's index is from ground far from that year's hauls.")
+UNSAMPLED_STRATA = Code("unsampled_strata", "Strata with no haul take their year's mean density.")
+PATCHY = Code("patchy", "The fish are so patchy that first-order intervals are too narrow.")
+LARGE_CORRECTION = Code("large_correction", "The bias correction of a year's index is too large to trust.")
+VAGUE_INDEX = Code("vague_index", "The log of a year's index has a standard error above 1.5.")
+SHARED_YEARS = Code("shared_years", "Areas share one survey's year effects, which favours one stock.")
+AREAS_IN_STEP = Code("areas_in_step", "With no yearly field, all areas have one trend by construction.")
