@@ -20,10 +20,10 @@ from stocktss.survey.data.design import SHAPES, Level
 from stocktss.survey.fit import STEPS
 from stocktss.survey.geometry.polygons import Polygons, named_polygons
 from stocktss.survey.model.families import FAMILIES
-from stocktss.survey.survey_set import Model, Settings, Survey
+from stocktss.survey.survey_set import SurveyHauls, SurveyModel, SurveySettings
 
 
-def read_surveys(args: argparse.Namespace) -> tuple[list[Survey], Settings]:
+def read_surveys(args: argparse.Namespace) -> tuple[list[SurveyHauls], SurveySettings]:
     _check_flags(args)
     hauls = io.read_hauls(args.hauls, **reading_options(args, "hauls", args.hauls))
     say(wrap(io.describe(hauls)) + "\n")
@@ -33,13 +33,15 @@ def read_surveys(args: argparse.Namespace) -> tuple[list[Survey], Settings]:
     path, found = args.grid or args.outline, [*grids, *outlines]
     if path and (missing := [name for name in tables if name not in found]):
         raise InputError(f"{path} has nothing for {missing[0]!r}. It has: {', '.join(found)}.")
-    surveys = [Survey(name, table, grids.get(name), outlines.get(name)) for name, table in tables.items()]
+    surveys = [
+        SurveyHauls(name, table, grids.get(name), outlines.get(name)) for name, table in tables.items()
+    ]
     return surveys, _settings(args, hauls)
 
 
-def _settings(args: argparse.Namespace, hauls: pd.DataFrame) -> Settings:
+def _settings(args: argparse.Namespace, hauls: pd.DataFrame) -> SurveySettings:
     """The user calls a column by its heading in the file, and the reader may not: depth_m is its depth."""
-    model = Model(
+    model = SurveyModel(
         covariates=dict(_covariate(flag, hauls) for flag in args.covariate or []),
         spatial=args.spatial,
         spatiotemporal=args.spatiotemporal,
@@ -50,7 +52,7 @@ def _settings(args: argparse.Namespace, hauls: pd.DataFrame) -> Settings:
     models = [model, *(_changed(model, flag, hauls) for flag in args.compare or [])]
     covariates = {name for each in models for name, shape in each.covariates.items() if shape != "random"}
     as_given = ["cell_size", "crs", "cutoff", "margin", "cell_area", "by", "strata", "folds", "seed"]
-    return Settings(
+    return SurveySettings(
         **{name: getattr(args, name) for name in as_given},
         areas=args.areas and io.read_polygons(args.areas),
         barrier=args.barrier and io.read_polygons(args.barrier),
@@ -62,7 +64,7 @@ def _settings(args: argparse.Namespace, hauls: pd.DataFrame) -> Settings:
     )
 
 
-def _changed(model: Model, flag: str, hauls: pd.DataFrame) -> Model:
+def _changed(model: SurveyModel, flag: str, hauls: pd.DataFrame) -> SurveyModel:
     """The model after the changes in one --compare."""
     changes: dict[str, dict[str, Any]] = {
         **{name: {"family": name} for name in FAMILIES},

@@ -1,5 +1,7 @@
 """Catches by year and area, from a wide table or a long one."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np
@@ -48,6 +50,14 @@ def read_catches(
         series_column: In a long table, the heading of the areas' names, or several headings to join.
         value_column: In a long table, the heading of the catch.
         sheet, encoding, decimal, missing: As in ``read_indices``.
+
+    Returns:
+        The catches, by year and area.
+
+    Examples:
+        >>> import stocktss as st
+        >>> st.read_catches(st.example_path("structure/catches.csv")).index.name
+        'year'
     """
     keys = annual.TIME_NAMES | AREA_NAMES | {word(year_column or "year")}
     table = open_table(path, Format(sheet, encoding, decimal, missing), keys)

@@ -5,6 +5,8 @@ a year and its twelve values on each line; and PSL's, which puts the first and l
 lines, and the code for a gap and some notes below. Seasonal indices, such as the ONI, have a header.
 """
 
+from __future__ import annotations
+
 import re
 from dataclasses import replace
 from itertools import pairwise
@@ -67,6 +69,15 @@ def read_covariate(
         year_column: The heading of the years, if it is not a usual one.
         first_year: The year of the first row, for a file that has no years.
         sheet, encoding, decimal, missing: As in ``read_indices``.
+
+    Returns:
+        The covariate by year.
+
+    Examples:
+        >>> import stocktss as st
+        >>> nao = st.read_covariate(st.example_path("structure/nao.csv"))
+        >>> nao.name
+        'nao'
     """
     season = parse_months(months)
     if min_months is not None and min_months not in range(1, len(season) + 1):

@@ -1,5 +1,7 @@
 """Survey hauls, from a plain table or from DATRAS exchange files."""
 
+from __future__ import annotations
+
 import math
 import re
 from collections.abc import Collection, Sequence
@@ -71,6 +73,15 @@ def read_hauls(
         density_column: The heading of the density, likewise.
         survey_column: The heading of the surveys' names, likewise.
         sheet, encoding, decimal, missing: As in ``read_indices``.
+
+    Returns:
+        The hauls, for ``make_mesh``, ``make_grid`` and ``fit_survey``.
+
+    Examples:
+        >>> import stocktss as st
+        >>> hauls = st.read_hauls(st.example_path("index/hauls.csv"))
+        >>> {"survey", "year", "lon", "lat", "density"} <= set(hauls)
+        True
     """
     files = as_paths(path)
     source, form = names_of(files), Format(sheet, encoding, decimal, missing)

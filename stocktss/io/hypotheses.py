@@ -1,5 +1,7 @@
 """Hypotheses on stock structure: the stock to which each survey and catch area belongs under each."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterable, Sequence
 
@@ -40,6 +42,15 @@ def read_hypotheses(
         surveys: The names of known surveys. They show which way the table runs, and lend their spelling.
         surveys_run: "down" or "across", where neither ``surveys`` nor the headings show it.
         sheet, encoding: As in ``read_indices``.
+
+    Returns:
+        The stock of each survey under each hypothesis, for ``compare_structures``.
+
+    Examples:
+        >>> import stocktss as st
+        >>> hypotheses = st.read_hypotheses(st.example_path("structure/hypotheses.csv"))
+        >>> list(hypotheses)[:3], hypotheses["H1"].nunique()
+        (['H1', 'H2', 'H3'], 1)
     """
     known = {name_key(name): str(name) for name in ([] if surveys is None else surveys)}
     keys = _UNIT_NAMES | _HYPOTHESIS_NAMES

@@ -1,5 +1,7 @@
 """Survey indices, and their CVs, from one file or several."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Literal, TypedDict, Unpack, overload
@@ -98,6 +100,15 @@ def read_indices(
         encoding: A text file's code page, if it is not UTF-8, UTF-16 or Windows-1252.
         decimal: The decimal mark, "." or ",", where the numbers do not show it.
         missing: Further texts or numbers that mark a gap. Given these, no code such as -999 is guessed.
+
+    Returns:
+        The indices, by year and survey; or with ``with_cv``, the indices and their CVs.
+
+    Examples:
+        >>> import stocktss as st
+        >>> indices = st.read_indices(st.example_path("structure/indices.csv"), columns=["Biscay", "Cadiz"])
+        >>> indices.index.name, list(indices)
+        ('year', ['Biscay', 'Cadiz'])
     """
     errors = {"cv": cv_column, "se": se_column, "log_se": log_se_column}
     level = check_number(option("limits_level"), limits_level, 0, 1, strict=True)

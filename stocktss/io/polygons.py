@@ -1,5 +1,7 @@
 """Polygons from a GeoJSON file (RFC 7946)."""
 
+from __future__ import annotations
+
 import json
 from functools import partial
 
@@ -16,11 +18,17 @@ _DEGREES = ("CRS84", "4326", "4258", "4269")
 def read_polygons(path: FilePath, *, encoding: str | None = None) -> dict[str, object]:
     """Read polygons, such as land or survey areas, for ``make_mesh`` and ``make_grid``.
 
-    The result is a GeoJSON mapping whose features keep their properties, and so their names.
-
     Args:
         path: A GeoJSON file: a geometry, a feature or a collection, in degrees or in the hauls' km.
         encoding: Its code page, if it is not UTF-8, UTF-16 or Windows-1252.
+
+    Returns:
+        A GeoJSON mapping whose features keep their properties, and so their names.
+
+    Examples:
+        >>> import stocktss as st
+        >>> st.io.read_polygons(st.example_path("index/areas.geojson"))["type"]
+        'FeatureCollection'
     """
     from stocktss.survey.geometry.polygons import as_polygon
 

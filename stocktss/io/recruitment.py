@@ -3,6 +3,8 @@
 With ``lag`` the age of recruits, the pair for year t is SSB[t] and recruits[t + lag].
 """
 
+from __future__ import annotations
+
 import re
 from collections.abc import Sequence
 
@@ -77,6 +79,14 @@ def read_recruitment(
         first_year: The year of the first row, for a file that has no years.
         n_file, f_file: For a Lowestoft set, as in ``read_stock``.
         sheet, encoding, decimal, missing: As in ``read_indices``.
+
+    Returns:
+        The pairs, followed by any covariates, for ``fit_recruitment``.
+
+    Examples:
+        >>> import stocktss as st
+        >>> list(st.read_recruitment(st.example_path("recruitment/sr.csv"), covariates="temperature"))
+        ['ssb', 'recruits', 'temperature']
     """
     content = assessed.opened(path, encoding)
     columns = {"ssb_column": ssb_column, "recruits_column": recruits_column, "stock_column": stock_column}

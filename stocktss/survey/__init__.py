@@ -4,8 +4,8 @@
     geometry/   positions, polygons, the mesh and the grid
     model/      the likelihood, its maximum and the fitted surface
 
-Above them are one survey's ``fit`` and its ``result``, ``compare``, which ranks fits, and ``several``, which
-fits many surveys at once.
+Above them are one survey's ``fit``, its ``result`` and its ``index``; ``compare``, which ranks fits; and ``several``,
+which fits many surveys at once. ``flags`` words the cautions, and ``codes`` names them.
 """
 
 from stocktss.survey.compare import SurveyRanking, compare_survey_fits

@@ -6,12 +6,15 @@ The family says how a catch depends on η and on effort; a delta family has two 
 one range. They, and any smooths and vessel effects, are integrated out by Laplace's method.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from stocktss.errors import InputError, check_choice, warn
+from stocktss.results.codes import NOT_IDENTIFIED
 from stocktss.survey.data.hauls import check_hauls
 from stocktss.survey.flags import data_flags, estimate_flags, parameter_flags
 from stocktss.survey.geometry.mesh import Mesh, make_mesh
@@ -61,6 +64,16 @@ def fit_survey(
         year_effects: If false there is one intercept, the yearly fields carry all change, and every year in the
             span has an index, with or without hauls.
         anisotropy: Whether the range may depend on direction.
+
+    Returns:
+        The fit. Its ``index()`` sums the density over a grid in each year.
+
+    Examples:
+        >>> import stocktss as st
+        >>> hauls = st.read_hauls(st.example_path("index/hauls.csv")).query("survey == 'Cape' and year < 2005")
+        >>> fit = st.fit_survey(hauls, mesh=st.make_mesh(hauls, cutoff=25), spatiotemporal="off")
+        >>> list(fit.index())
+        ['estimate', 'lower', 'upper', 'log_se']
     """
     distribution = FAMILIES[check_choice("family", family, FAMILIES)]
     for name, value in {"year_effects": year_effects, "anisotropy": anisotropy}.items():
@@ -82,7 +95,11 @@ def fit_survey(
     if fields.steps != "off" and data.fitted_years.size == 1:
         fields = fields._replace(steps="off" if lasting else "iid")
         if lasting:
-            flags.append("One year cannot tell the two fields apart, so the spatiotemporal field is off.")
+            flags.append(
+                NOT_IDENTIFIED(
+                    "One year cannot tell the two fields apart, so the spatiotemporal field is off."
+                )
+            )
     xy, points = mesh._locate(data.rows)
     spacing, length = mesh._spacing(points), diameter(xy)
     ranges = (max(2 * spacing, length / 8), spacing / 10, 20 * max(length, spacing))

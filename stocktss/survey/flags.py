@@ -5,140 +5,159 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from stocktss.results.cautions import Caution
+from stocktss.results.codes import NOT_CONVERGED, NOT_IDENTIFIED
+from stocktss.survey import codes
 from stocktss.survey.data.hauls import Hauls
 from stocktss.survey.model.effects import COLLAPSED, SPATIAL, YEARLY
-from stocktss.survey.model.estimate import Estimate
+from stocktss.survey.model.estimate import LaplaceEstimate
 from stocktss.survey.model.families import POISSON, POWER_LIMITS
 from stocktss.survey.model.laplace import Laplace
 from stocktss.survey.model.parameters import PRESENCE
 from stocktss.text import listed
 
 _FIELDS = {SPATIAL: "spatial", YEARLY: "spatiotemporal"}
-PATCHY = "The fish are patchy (a field SD is above 1), so these first-order intervals are too narrow."
-SHARED_YEARS = (
-    "Areas of one survey share its year effects, so their indices are more alike than independent surveys of "
-    "them would be. This favours joining them into one stock."
-)
 
 
-def data_flags(hauls: Hauls, steps: str) -> Iterator[str]:
+def data_flags(hauls: Hauls, steps: str) -> Iterator[Caution]:
     yield from _lopsided_groups(hauls)
     if effort := hauls.unused_effort:
-        yield (
+        yield codes.UNUSED_EFFORT(
             f"The column {effort} is unused: {hauls.response} is taken as a density. If it is a catch, name "
             f"{effort} as the effort."
         )
     if not hauls.designs[-1].years:
         if steps == "off":
-            yield "With neither year effects nor yearly fields, the index is the same in every year."
+            yield codes.NO_YEAR_EFFECTS(
+                "With neither year effects nor yearly fields, the index is the same in every year."
+            )
         else:
-            yield "Without year effects each year borrows from the others, so the errors are not independent."
+            yield codes.NO_YEAR_EFFECTS(
+                "Without year effects each year borrows from the others, so the errors are not independent."
+            )
         if (unsurveyed := np.setdiff1d(hauls.years, hauls.year)).size:
-            yield f"There are no hauls in {listed(unsurveyed, 12)}: the index there is the model's guess."
+            yield codes.UNSURVEYED_YEARS(
+                f"There are no hauls in {listed(unsurveyed, 12)}: the index there is the model's guess."
+            )
     if hauls.dropped:
-        yield f"{hauls.dropped:,} of the hauls lack a covariate and were left out."
+        yield codes.HAULS_LEFT_OUT(f"{hauls.dropped:,} of the hauls lack a covariate and were left out.")
     modelled = [term.name for term in hauls.terms]
     for name in filter(None, map(hauls.rows.find, ["survey", "quarter", "gear"])):
         mix = pd.crosstab(hauls.year, hauls.rows.table[name].astype(str).to_numpy(), normalize="index")
         if name not in modelled and (mix.max() - mix.min()).max() > 0.4:
-            yield (
+            yield codes.CHANGING_MIX(
                 f"The mix of {name} changes between years, which the index takes for a change in abundance. "
                 f"Make {name} a factor (--covariate {name}:factor), or fit each {name} alone."
             )
 
 
-def _lopsided_groups(hauls: Hauls) -> Iterator[str]:
+def _lopsided_groups(hauls: Hauls) -> Iterator[Caution]:
     """Years and levels with no catch, and in a delta model those with no empty haul."""
     caught, delta = pd.Series(hauls.catch > 0), len(hauls.designs) == 2
     groups = [("in", hauls.year, bool(hauls.designs[-1].years), "the index there is zero, with no interval")]
-    groups += [
-        (
-            f"where {term.name} is",
-            term.values(hauls.rows).to_numpy(),
-            term.shape == "factor",
-            "density there is zero",
-        )
-        for term in hauls.terms
-        if term.levels
-    ]
+    for term in (term for term in hauls.terms if term.levels):
+        levels = term.values(hauls.rows).to_numpy()
+        groups.append((f"where {term.name} is", levels, term.shape == "factor", "density there is zero"))
     for where, labels, fixed, zero in groups:
         share, borrowed = caught.groupby(labels).mean(), "the estimate there leans on the rest"
         if (share == 0).any():
-            yield f"Nothing was caught {where} {listed(share.index[share == 0], None)}: {zero if fixed else borrowed}."
+            yield codes.NO_CATCH(
+                f"Nothing was caught {where} {listed(share.index[share == 0], None)}: {zero if fixed else borrowed}."
+            )
         share = caught[hauls.active].groupby(labels[hauls.active]).mean()
         if delta and (share == 1).any():
             result = "presence there is taken as certain" if fixed else borrowed
-            yield f"No haul was empty {where} {listed(share.index[share == 1], None)}: {result}."
+            yield codes.NO_EMPTY_HAUL(
+                f"No haul was empty {where} {listed(share.index[share == 1], None)}: {result}."
+            )
 
 
-def estimate_flags(hauls: Hauls, model: Laplace, estimate: Estimate) -> Iterator[str]:
+def estimate_flags(hauls: Hauls, model: Laplace, estimate: LaplaceEstimate) -> Iterator[Caution]:
     if not estimate.converged:
-        yield "The fit did not converge: try another cutoff, fewer covariates, or a field off."
+        yield NOT_CONVERGED("The fit did not converge: try another cutoff, fewer covariates, or a field off.")
     labels = np.array([label for design in hauls.designs for label in design.labels], dtype=object)
     variances = np.delete(estimate.covariance.diagonal()[: model.n_beta], np.concatenate(model.intercepts))
     if (variances > 25).any():  # the columns are standardised
-        yield (
+        yield NOT_IDENTIFIED(
             f"The effect of {listed(dict.fromkeys(labels[variances > 25]), None)} cannot be estimated, as when it "
             "parts the empty hauls from the rest: leave it out."
         )
 
 
-def parameter_flags(params: pd.Series, spacing: float, length: float) -> Iterator[str]:
+def parameter_flags(params: pd.Series, spacing: float, length: float) -> Iterator[Caution]:
     """``spacing`` is the side of a triangle among the hauls, and ``length`` the survey's."""
     presence = params[params.index.str.startswith(PRESENCE)].rename(lambda name: name.removeprefix(PRESENCE))
     parts = {" of presence": presence, " of catch size": params} if len(presence) else {"": params}
     for part, own in parts.items():
         yield from _field_flags(own, part, spacing, length)
     if params.get("anisotropy_ratio", 1) > 20:
-        yield "The range is over 20 times as long one way as the other: refit without anisotropy."
+        yield codes.EXTREME_FIELD(
+            "The range is over 20 times as long one way as the other: refit without anisotropy."
+        )
     if "power" not in params:
         if params["phi"] > 0.99 * POISSON:
-            yield "The counts vary no more than Poisson counts do, so phi is at its limit."
+            yield codes.FAMILY_LIMIT(
+                "The counts vary no more than Poisson counts do, so phi is at its limit."
+            )
     elif params["power"] < POWER_LIMITS[0] + 0.005:
-        yield "The Tweedie power is at its lower limit: the catches look like counts, or were rounded."
+        yield codes.FAMILY_LIMIT(
+            "The Tweedie power is at its lower limit: the catches look like counts, or were rounded."
+        )
     elif params["power"] > POWER_LIMITS[1] - 0.005:
-        yield "The Tweedie power is at its upper limit: check that the empty hauls are in the table."
+        yield codes.FAMILY_LIMIT(
+            "The Tweedie power is at its upper limit: check that the empty hauls are in the table."
+        )
 
 
-def _field_flags(params: pd.Series, part: str, spacing: float, length: float) -> Iterator[str]:
+def _field_flags(params: pd.Series, part: str, spacing: float, length: float) -> Iterator[Caution]:
     fields = {f"The {word} field{part}": params[name] for name, word in _FIELDS.items() if name in params}
     for field, sd in fields.items():
         if sd < COLLAPSED:
-            yield f"{field} has collapsed (SD {sd:.2g}): {'it adds nothing' if part else 'refit with it off'}."
+            yield codes.COLLAPSED_FIELD(
+                f"{field} has collapsed (SD {sd:.2g}): {'it adds nothing' if part else 'refit with it off'}."
+            )
         if sd > 10:
-            yield f"{field} has an absurd SD of {sd:.3g}: refit with it off."
+            yield codes.EXTREME_FIELD(f"{field} has an absurd SD of {sd:.3g}: refit with it off.")
     if max(fields.values(), default=0) >= COLLAPSED:
         range_km = params["range"]
         if range_km < spacing:
-            yield (
+            yield codes.COARSE_MESH(
                 f"The range{part}, {range_km:.3g} km, is shorter than the mesh can resolve (triangles of "
                 f"{spacing:.3g} km): use a smaller cutoff."
             )
         if range_km > 1.5 * length:
-            yield (
+            yield codes.LONG_RANGE(
                 f"The range{part}, {range_km:,.0f} km, is longer than the survey ({length:,.0f} km), so it and "
                 "the fields' SDs are poorly known."
             )
 
 
-def ground_flags(shares: dict[int, float], distance: float) -> Iterator[str]:
+def ground_flags(shares: dict[int, float], distance: float) -> Iterator[Caution]:
     """``shares`` are those of each year's index that lie more than ``distance`` from its hauls."""
     if years := [f"{year} ({share:.0%})" for year, share in shares.items() if share > 0.25]:
-        yield f"Much of the index is from ground over {distance:.0f} km from the year's hauls in {listed(years, None)}."
+        yield codes.UNFISHED_GROUND(
+            f"Much of the index is from ground over {distance:.0f} km from the year's hauls in {listed(years, None)}."
+        )
 
 
-def index_flags(index: pd.DataFrame, doubtful: list[int], lockstep: bool, patchy: bool) -> Iterator[str]:
+def index_flags(index: pd.DataFrame, doubtful: list[int], lockstep: bool, patchy: bool) -> Iterator[Caution]:
     """``doubtful`` are the years with a huge bias correction. In ``lockstep``, areas cannot change apart."""
     if patchy:
-        yield PATCHY
+        yield codes.PATCHY(
+            "The fish are patchy (a field SD is above 1), so these first-order intervals are too narrow."
+        )
     if lockstep:
-        yield (
+        yield codes.AREAS_IN_STEP(
             "Without a spatiotemporal field the areas share one trend by construction, so their indices are "
             "no evidence on stock structure."
         )
     if doubtful:
         years = listed(doubtful, None)
-        yield f"The bias correction in {years} is too large to trust: few hauls inform those cells."
+        yield codes.LARGE_CORRECTION(
+            f"The bias correction in {years} is too large to trust: few hauls inform those cells."
+        )
     vague = index.index[index["log_se"] > 1.5].unique()
     if len(vague):
-        yield f"The index in {listed(vague, None)} is barely known: its log error is above 1.5."
+        yield codes.VAGUE_INDEX(
+            f"The index in {listed(vague, None)} is barely known: its log error is above 1.5."
+        )

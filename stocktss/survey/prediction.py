@@ -19,6 +19,7 @@ from stocktss.survey.flags import ground_flags, index_flags
 from stocktss.survey.geometry.coordinates import positions, unproject
 from stocktss.survey.geometry.footprint import Fished
 from stocktss.survey.geometry.mesh import Mesh
+from stocktss.survey.index import flags_of
 from stocktss.survey.model.effects import SPATIAL, YEARLY
 from stocktss.survey.model.surface import Cells, Surface, YearSurface
 
@@ -141,7 +142,7 @@ class Predictor:
             *index_flags(index, doubtful, lockstep, too_narrow),
             *ground_flags(unfished, fished.distance),
         )
-        index.attrs = {"flags": (*self.rows.table.attrs.get("flags", ()), *flags), "by_area": by_area}
+        index.attrs = {"flags": (*flags_of(self.rows.table), *flags), "by_area": by_area}
         if flags:
             warn(" ".join(flags))
         return index

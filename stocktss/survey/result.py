@@ -1,6 +1,10 @@
 """A fitted survey model."""
 
+from __future__ import annotations
+
+import functools
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,22 +13,27 @@ import pandas as pd
 from stocktss.arrays import Array
 from stocktss.errors import check_choice
 from stocktss.parallel import generator, resolve_seed
-from stocktss.results import LikelihoodResult, Summary, caution_lines, wrap
+from stocktss.results import LikelihoodResult, Summary, Tables, caution_lines, wrap
+from stocktss.results.cautions import Cautions
 from stocktss.stats.intervals import normal_reach
 from stocktss.stats.residuals import normal_quantiles
 from stocktss.survey.data.cells import CellArea
 from stocktss.survey.data.columns import shorten
 from stocktss.survey.data.design import LABELS, Held, Level
 from stocktss.survey.data.hauls import Hauls
+from stocktss.survey.data.series import stacked
 from stocktss.survey.geometry.coordinates import positions
 from stocktss.survey.geometry.grid import make_grid
 from stocktss.survey.geometry.mesh import Mesh
+from stocktss.survey.index import SurveyIndex, as_index
 from stocktss.survey.model.parameters import PRESENCE, intervals, without_years
 from stocktss.survey.model.surface import Surface
 from stocktss.survey.model.threads import small_matrices
 from stocktss.survey.prediction import Predictor, grid_rows
 from stocktss.survey.stratified import stratified_index
 from stocktss.survey.validation import deal, log_scores
+
+TABLES = ("indices", "parameters", "raw_means", "residuals", "stratified", "distribution")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,7 +47,7 @@ class SurveyFit(LikelihoodResult):
             add ``rho``, ``anisotropy_ratio``, ``anisotropy_angle`` and ``sigma[vessel]``. In a delta model these are
             for the size of a catch, and those that start with ``presence:`` for its chance.
         converged: Whether the fit ended on a peak.
-        flags: Reasons for doubt.
+        flags: The same as ``cautions``. An index adds those of its grid and its own.
         mesh: The mesh of the fields.
         family, spatiotemporal: As given to ``fit_survey``.
     """
@@ -46,7 +55,7 @@ class SurveyFit(LikelihoodResult):
     loglik: float
     params: pd.Series
     converged: bool
-    flags: tuple[str, ...]
+    flags: Cautions
     mesh: Mesh
     family: str
     spatiotemporal: str
@@ -56,10 +65,12 @@ class SurveyFit(LikelihoodResult):
 
     @property
     def n_params(self) -> int:
+        """The number of ``params``."""
         return len(self.params)
 
     @property
     def n_obs(self) -> int:
+        """The number of hauls used."""
         return len(self._data.catch)
 
     @property
@@ -111,13 +122,9 @@ class SurveyFit(LikelihoodResult):
     @property
     def in_kg(self) -> bool:
         """Whether the hauls say that densities are in kg/km², so that an index is in kg."""
-        table, words = (
-            self._data.rows.table,
-            re.sub(r"[\W_]|per", "", self.units.replace("²", "2").casefold()),
-        )
-        return bool(re.search("kg.*km2", words)) or (
-            words == "density" and table.attrs.get("unit") == "kg/km²"
-        )
+        words = re.sub(r"[\W_]|per", "", self.units.replace("²", "2").casefold())
+        stated = words == "density" and self._data.rows.table.attrs.get("unit") == "kg/km²"
+        return stated or bool(re.search("kg.*km2", words))
 
     @property
     def covariates(self) -> dict[str, str]:
@@ -173,10 +180,8 @@ class SurveyFit(LikelihoodResult):
         ``seed`` fixes the draw. Hauls of a year with no catch have none.
         """
         rng, model, state = generator(resolve_seed(seed)), self._surface.model, self._surface.estimate.state
-        eta, scores = (
-            state.eta + model.at_hauls(state.shift + state.hessian.draw(rng)),
-            np.full(self.n_obs, np.nan),
-        )
+        eta = state.eta + model.at_hauls(state.shift + state.hessian.draw(rng))
+        scores = np.full(self.n_obs, np.nan)
         scores[self._data.active] = model.family.residuals(model.y, eta, model.unpack(state.theta)[1], rng)
         return pd.Series(scores, index=self._data.rows.table.index, name="residual")
 
@@ -213,7 +218,7 @@ class SurveyFit(LikelihoodResult):
         total: bool | str = False,
         at: Held | None = None,
         level: float = 0.95,
-    ) -> pd.DataFrame:
+    ) -> SurveyIndex:
         """Density summed over a grid in each year: kg, if density is kg/km².
 
         Args:
@@ -232,16 +237,11 @@ class SurveyFit(LikelihoodResult):
 
         Returns:
             A table indexed by year, with the column ``by`` if given, ``estimate``, ``lower``, ``upper`` and
-            ``log_se``. Its ``attrs["flags"]`` holds the fit's flags and its own.
+            ``log_se``. Its ``cautions`` are the fit's, the grid's and its own. A slice keeps ``attrs["flags"]``.
         """
         with small_matrices():
             index = self._on(grid, at).index(cell_area, bias_correct, by, total, level)
-        index.attrs |= {
-            "flags": (*self.flags, *index.attrs["flags"]),
-            "survey": self.name,
-            "in_kg": self.in_kg,
-        }
-        return index
+        return as_index(index, flags=(*self.flags, *index.attrs["flags"]), survey=self.name, in_kg=self.in_kg)
 
     def stratified_index(
         self,
@@ -250,22 +250,17 @@ class SurveyFit(LikelihoodResult):
         *,
         strata: str | None = None,
         level: float = 0.95,
-    ) -> pd.DataFrame:
+    ) -> SurveyIndex:
         """The design-based index, which uses no model: each stratum's mean density times its area, summed.
 
         ``strata`` names a column of labels in the hauls, the grid or both. A table without it takes the label of
         the nearest row of the other. The default is the hauls' ``stratum`` if all have one; otherwise the grid is
         one stratum. The rest is as for ``index``.
         """
-        on = Predictor(
-            self._data, self.mesh, self._surface, grid_rows(self._footprint() if grid is None else grid)
-        )
-        if (
-            strata is None
-            and "stratum" in self._data.rows.table
-            and self._data.rows.table["stratum"].notna().all()
-        ):
+        rows, hauls = grid_rows(self._footprint() if grid is None else grid), self._data.rows.table
+        if strata is None and "stratum" in hauls and hauls["stratum"].notna().all():
             strata = "stratum"
+        on = Predictor(self._data, self.mesh, self._surface, rows)
         return stratified_index(self.hauls, on, cell_area, strata, normal_reach(level))
 
     def distribution(
@@ -300,17 +295,43 @@ class SurveyFit(LikelihoodResult):
         on_mesh = mesh._triangle_of(grid[["X", "Y"]].to_numpy()) >= 0  # one made elsewhere may be tight
         return grid[on_mesh].assign(**self.usual_levels)
 
+    def _rows(self, table: str, seed: int = 1) -> pd.DataFrame:
+        """This survey's rows of a table that is written, over the default grid."""
+        makers: dict[str, Callable[[], pd.DataFrame]] = {
+            "indices": self.index,
+            "parameters": lambda: self.conf_int().rename_axis("parameter"),
+            "raw_means": lambda: self.raw_means,
+            "residuals": lambda: self.hauls.assign(residual=self.residuals(seed=seed).array),
+            "stratified": self.stratified_index,
+            "distribution": self.distribution,
+        }
+        return makers[table]().reset_index(drop=table == "residuals")
+
+    def _tables(self) -> Tables:
+        def table(name: str) -> pd.DataFrame:
+            return stacked({self.name or "survey": self._rows(name)})
+
+        in_hand = {name: table(name) for name in ("parameters", "raw_means")}
+        return {name: in_hand.get(name, functools.partial(table, name)) for name in TABLES}
+
+    @property
+    def answer(self) -> str:
+        """The model, its hauls, and how far their pattern reaches. The trend is in ``index().answer``."""
+        if "range" not in self.params:
+            return f"{self._heading()} The model has no spatial pattern."
+        longest = self.params.filter(regex="^(presence:)?range$").max()
+        return f"{self._heading()} Hauls more than about {longest:,.0f} km apart say little about each other."
+
     def summary(self) -> Summary:
         return Summary("\n".join([*self._lines(), *caution_lines(self.flags)]))
 
-    def _lines(self) -> list[str]:
-        data, years = self._data, np.unique(self._data.year)
+    def _heading(self) -> str:
+        years, empty = np.unique(self._data.year), np.mean(self._data.catch == 0)
         span = f"{years.size} years, {years[0]} to {years[-1]}" if years.size > 1 else years[0]
-        heading = (
-            f"{self.title} model of {self.units}: {self.n_obs:,} hauls ({np.mean(data.catch == 0):.0%} empty) "
-            f"in {span}."
-        )
+        return f"{self.title} model of {self.units}: {self.n_obs:,} hauls ({empty:.0%} empty) in {span}."
+
+    def _lines(self) -> list[str]:
         fit = f"Log-likelihood {self.loglik:.2f}, AIC {self.aic:.2f}, {self.n_params} parameters."
         table = without_years(self.conf_int())
         body = table.rename(shorten).to_string(float_format="{:.4g}".format, na_rep="-")
-        return [wrap(heading), self.mesh.summary(), fit, "", body]
+        return [wrap(self._heading()), self.mesh.summary(), fit, "", body]

@@ -19,12 +19,12 @@ from stocktss.survey.geometry.grid import make_grid
 from stocktss.survey.geometry.mesh import Mesh, make_mesh
 from stocktss.survey.model.threads import small_matrices
 from stocktss.survey.result import SurveyFit
-from stocktss.survey.survey_set import Fitted, Settings, Survey, SurveySet
+from stocktss.survey.survey_set import FittedSurvey, SurveyHauls, SurveySet, SurveySettings
 
 
 def fit_surveys(
-    surveys: Sequence[Survey],
-    settings: Settings,
+    surveys: Sequence[SurveyHauls],
+    settings: SurveySettings,
     *,
     n_jobs: int | None = None,
     executor: Executor | None = None,
@@ -45,7 +45,9 @@ def fit_surveys(
     return SurveySet(fitted, settings)
 
 
-def _attempt(settings: Settings, failed: list[int], item: tuple[int, Survey]) -> tuple[Fitted | str, Notes]:
+def _attempt(
+    settings: SurveySettings, failed: list[int], item: tuple[int, SurveyHauls]
+) -> tuple[FittedSurvey | str, Notes]:
     """A survey's result or why there is none, and its warnings. Threads share the places that ``failed``."""
     place, survey = item
     if any(other < place for other in failed):
@@ -58,7 +60,7 @@ def _attempt(settings: Settings, failed: list[int], item: tuple[int, Survey]) ->
         return str(error), notes
 
 
-def _fit(survey: Survey, settings: Settings) -> Fitted:
+def _fit(survey: SurveyHauls, settings: SurveySettings) -> FittedSurvey:
     hauls, grid = survey.hauls.copy(), survey.grid
     hauls.attrs["survey"] = survey.name
     column = Rows(hauls, "hauls", "haul").column
@@ -88,11 +90,11 @@ def _fit(survey: Survey, settings: Settings) -> Fitted:
     means = fit.stratified_index(grid, settings.cell_area, strata=settings.strata)
     grid, by = grid.assign(**{**usual, **settings.at}), "area" if settings.areas else settings.by
     index = fit.index(grid, settings.cell_area, by=by, bias_correct=settings.bias_correct)
-    return Fitted(fit, grid, index, means, ranking)
+    return FittedSurvey(fit, grid, index, means, ranking)
 
 
 def _best(
-    hauls: pd.DataFrame, mesh: Mesh, shapes: list[dict[str, str]], settings: Settings
+    hauls: pd.DataFrame, mesh: Mesh, shapes: list[dict[str, str]], settings: SurveySettings
 ) -> tuple[SurveyFit, SurveyRanking | None]:
     """The best model's fit. Only its warnings are given."""
     if len(shapes) > 1:  # all must have the same hauls

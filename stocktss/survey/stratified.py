@@ -12,16 +12,18 @@ from scipy.spatial import KDTree
 
 from stocktss.arrays import Array
 from stocktss.errors import InputError, warn
+from stocktss.survey.codes import HAULS_LEFT_OUT, UNSAMPLED_STRATA
 from stocktss.survey.data.cells import CellArea, cell_areas
 from stocktss.survey.data.columns import Rows
 from stocktss.survey.data.series import interval
+from stocktss.survey.index import SurveyIndex, as_index
 from stocktss.survey.prediction import Predictor
 from stocktss.text import listed
 
 
 def stratified_index(
     hauls: pd.DataFrame, on: Predictor, cell_area: CellArea, strata: str | None, z: float
-) -> pd.DataFrame:
+) -> SurveyIndex:
     """``hauls`` is the fit's table, and ``on`` holds the grid."""
     of_hauls, of_cells = _strata(on.hauls.rows, hauls[["X", "Y"]].to_numpy(), on.rows, on.xy, strata)
     sizes, rows, unsampled = pd.Series(cell_areas(on.rows, cell_area)), {}, []
@@ -40,19 +42,16 @@ def stratified_index(
         raise InputError("No haul is in a stratum and year that the grid has. Label both alike.")
     flags = []
     if unsampled:
-        flags.append(
-            f"Strata with no haul take the year's mean, for this much of the area: {listed(unsampled)}."
-        )
+        text = f"Strata with no haul take the year's mean, for this much of the area: {listed(unsampled)}."
+        flags.append(UNSAMPLED_STRATA(text))
     if outside := int((~of_hauls.isin(of_cells)).sum()):
-        flags.append(
-            f"{outside:,} of the hauls are in strata that the grid lacks, and are not in the stratified mean."
-        )
+        text = "of the hauls are in strata that the grid lacks, and are not in the stratified mean."
+        flags.append(HAULS_LEFT_OUT(f"{outside:,} {text}"))
     estimate, log_se = np.array(list(rows.values())).T
     table = pd.DataFrame(interval(estimate, log_se, z), pd.Index(list(rows), name="year"))
-    table.attrs = {"flags": tuple(flags), "strata": strata}
     if flags:
         warn(" ".join(flags))
-    return table
+    return as_index(table, flags=tuple(flags), strata=strata)
 
 
 def _total(strata: pd.DataFrame) -> tuple[float, float]:

@@ -1,22 +1,24 @@
 """The settings that several surveys share, and their fits and indices as one result."""
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import pandas as pd
 
 from stocktss import terms
-from stocktss.results import Result, Summary, caution_lines
+from stocktss.results import Result, Summary, Tables, caution_lines
+from stocktss.results.cautions import Caution, Cautions
+from stocktss.survey.codes import PATCHY
 from stocktss.survey.compare import SurveyRanking
 from stocktss.survey.data.columns import shorten
 from stocktss.survey.data.design import Held
-from stocktss.survey.data.series import COLUMNS, changes
-from stocktss.survey.flags import PATCHY, SHARED_YEARS
+from stocktss.survey.data.series import COLUMNS, changes, stacked
 from stocktss.survey.geometry.coordinates import unproject
 from stocktss.survey.geometry.polygons import Polygons
-from stocktss.survey.result import SurveyFit
+from stocktss.survey.index import SurveyIndex, as_index
+from stocktss.survey.result import TABLES, SurveyFit
 from stocktss.text import readable
 
 _HEADINGS = {
@@ -27,7 +29,7 @@ _HEADINGS = {
 }
 
 
-class Survey(NamedTuple):
+class SurveyHauls(NamedTuple):
     """A survey's hauls. Without a ``grid``, one is made over its ``outline``, or else over its footprint."""
 
     name: str
@@ -37,7 +39,7 @@ class Survey(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model:
+class SurveyModel:
     """The arguments of ``fit_survey`` in which models of the same catches can differ."""
 
     covariates: Mapping[str, str | None] = field(default_factory=dict)  # None for the usual shape
@@ -49,7 +51,7 @@ class Model:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class SurveySettings:
     """The arguments that all surveys share. Each survey's index is from the best of the ``models``."""
 
     cell_size: float | None = None
@@ -60,7 +62,7 @@ class Settings:
     margin: float | None = None
     response: str | None = None
     effort: str | None = None
-    models: Sequence[Model] = (Model(),)
+    models: Sequence[SurveyModel] = (SurveyModel(),)
     folds: int | None = None
     seed: int = 1
     cell_area: float | None = None
@@ -70,113 +72,123 @@ class Settings:
     bias_correct: bool | None = None
 
 
-class Fitted(NamedTuple):
+class FittedSurvey(NamedTuple):
     fit: SurveyFit
     grid: pd.DataFrame
-    table: pd.DataFrame  # of indices
-    stratified: pd.DataFrame
+    indices: SurveyIndex
+    stratified: SurveyIndex
     ranking: SurveyRanking | None
 
     @property
-    def flags(self) -> tuple[str, ...]:
+    def flags(self) -> Cautions:
         ranking = () if self.ranking is None else self.ranking.flags
-        return (*self.table.attrs["flags"], *self.stratified.attrs["flags"], *ranking)
+        return (*self.indices.attrs["flags"], *self.stratified.cautions, *ranking)
+
+    def rows(self, table: str, settings: SurveySettings) -> pd.DataFrame:
+        """This survey's rows of a table that is written, over its own grid."""
+        if table == "models":
+            return self.ranking.table.reset_index() if self.ranking else pd.DataFrame()
+        if table == "distribution":
+            return self.fit.distribution(self.grid, settings.cell_area).reset_index()
+        return (
+            self.stratified.reset_index() if table == "stratified" else self.fit._rows(table, settings.seed)
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SurveySet(Result):
-    """The result of ``fit_surveys``."""
+    """The result of ``fit_surveys``.
 
-    surveys: dict[str, Fitted]
-    settings: Settings
+    Attributes:
+        settings: The arguments that all the surveys shared.
+    """
+
+    _surveys: dict[str, FittedSurvey]
+    settings: SurveySettings
 
     @property
-    def flags(self) -> tuple[str, ...]:
+    def surveys(self) -> dict[str, FittedSurvey]:
+        """Each survey's fit and ranking, with copies of its grid and indices."""
+        return {
+            name: FittedSurvey(fit, grid.copy(), as_index(index), as_index(means), ranking)
+            for name, (fit, grid, index, means, ranking) in self._surveys.items()
+        }
+
+    @property
+    def flags(self) -> Cautions:
         """Each survey's, under its name. Patchiness, which is common, is flagged once for all."""
-        several = len(self.surveys) > 1
-        own = {name: survey.flags for name, survey in self.surveys.items()}
-        flags = [f"{name}: {f}" if several else f for name in own for f in own[name] if f != PATCHY]
-        if patchy := [name for name in own if PATCHY in own[name]]:
+        several = len(self._surveys) > 1
+        own = {name: survey.flags for name, survey in self._surveys.items()}
+        patchy = {name: flag for name in own for flag in PATCHY.among(own[name])}
+        named = [(name, flag) for name in own for flag in own[name] if flag.code != PATCHY.name]
+        if patchy:
             which = "All surveys" if len(patchy) == len(own) else ", ".join(patchy)
-            flags.append(f"{which}: {PATCHY}" if several else PATCHY)
-        return tuple(flags)
+            named.append((which, next(iter(patchy.values()))))
+        return tuple(flag.about(name) if several else flag for name, flag in named)
 
     @property
-    def cautions(self) -> list[str]:
+    def cautions(self) -> Cautions:
         """All that a later use of the indices should know, each on one line."""
-        shared = [SHARED_YEARS] if self.indices.attrs["by_area"] else []
-        return [" ".join(text.split()) for text in [*self.flags, *shared]]
+        return tuple(Caution(" ".join(each.split()), each.code) for each in self.indices.cautions)
+
+    @property
+    def answer(self) -> str:
+        """How the indices stood in their last year."""
+        return self.indices.answer
 
     def _series_names(self, name: str, areas: pd.DataFrame) -> "pd.Series | str":
         """A series is named by its survey, its area (the only column of ``areas``, if it has one), or both."""
-        prefix = f"{name}: " if len(self.surveys) > 1 else ""
+        prefix = f"{name}: " if len(self._surveys) > 1 else ""
         return prefix + areas.iloc[:, 0].astype(str) if areas.shape[1] else name
 
     @property
-    def indices(self) -> pd.DataFrame:
+    def indices(self) -> SurveyIndex:
         """Every series in one long table."""
-        own = {name: survey.table for name, survey in self.surveys.items()}
+        own = {name: survey.indices for name, survey in self._surveys.items()}
         named = [
             t.assign(survey=self._series_names(name, t.drop(columns=COLUMNS))) for name, t in own.items()
         ]
         parts = [table.reset_index().sort_values("survey", kind="stable") for table in named]
         table = pd.concat(parts, ignore_index=True)[["year", "survey", *COLUMNS]]
         table.attrs = {key: any(t.attrs[key] for t in own.values()) for key in ("by_area", "in_kg")}
-        table.attrs["flags"] = self.flags
-        return table
+        return as_index(table, flags=self.flags)
 
     @property
     def places(self) -> pd.DataFrame:
         """The ``lon`` and ``lat`` of the middle of each series' grid, where the projection is known."""
         rows: list[tuple[str, float, float]] = []
-        for name, (fit, grid, index, *_) in self.surveys.items():
+        for name, (fit, grid, index, *_) in self._surveys.items():
             names = self._series_names(name, grid[index.columns.drop(COLUMNS)])
             middles = fit.mesh.positions(grid).assign(survey=names).groupby("survey").mean()
             if fit.mesh.crs is not None:
                 rows += zip(middles.index, *unproject(middles.to_numpy(), fit.mesh.crs).T, strict=True)
         return pd.DataFrame(rows, columns=["survey", "lon", "lat"])
 
-    def tables(self, seed: int) -> dict[str, pd.DataFrame]:
-        """All that is written, by name. ``seed`` fixes the residuals."""
-        area = self.settings.cell_area
-        tables = {
-            "indices": self.indices,
-            "parameters": self._stacked(lambda s: s.fit.conf_int().rename_axis("parameter").reset_index()),
-            "raw_means": self._stacked(lambda s: s.fit.raw_means.reset_index()),
-            "residuals": self._stacked(
-                lambda s: s.fit.hauls.assign(residual=s.fit.residuals(seed=seed).array)
-            ),
-            "stratified": self._stacked(lambda s: s.stratified.reset_index()),
-            "distribution": self._stacked(lambda s: s.fit.distribution(s.grid, area).reset_index()),
-            "places": self.places,
-            "models": self._stacked(lambda s: s.ranking.table.reset_index() if s.ranking else pd.DataFrame()),
-        }
-        return {name: table for name, table in tables.items() if len(table)}
+    def _tables(self) -> Tables:
+        names = [*TABLES, "models"] if len(self.settings.models) > 1 else TABLES
+        tables: Tables = {**{x: functools.partial(self._stacked, x) for x in names}, "indices": self.indices}
+        return {**tables, "places": places} if len(places := self.places) else tables
 
-    def _stacked(self, table_of: Callable[[Fitted], pd.DataFrame]) -> pd.DataFrame:
-        tables = {name: table_of(survey) for name, survey in self.surveys.items()}
-        return pd.concat(tables, names=["survey", "row"]).reset_index(0).reset_index(drop=True)
+    def _stacked(self, table: str) -> pd.DataFrame:
+        return stacked({name: survey.rows(table, self.settings) for name, survey in self._surveys.items()})
 
     def summary(self) -> Summary:
         """The fit and its index if there is one series; otherwise a line for each fit and for each series."""
-        overview = changes(self.indices)
+        overview = changes(indices := self.indices)
         if len(overview) == 1:
-            fit, _, index, means, _ = next(iter(self.surveys.values()))
-            lines = [
-                *fit._lines(),
-                "",
-                _text(index[COLUMNS].assign(stratified=means["estimate"]).reset_index()),
-            ]
+            fit, _, index, means, _ = next(iter(self._surveys.values()))
+            table = index[COLUMNS].assign(stratified=means["estimate"]).reset_index()
+            lines = [*fit._lines(), "", _text(table)]
         else:
             fits = pd.DataFrame(
                 {"survey": name, "hauls": fit.n_obs, "vertices": len(fit.mesh.vertices)}
                 | {heading: fit.params[key] for key, heading in _HEADINGS.items() if key in fit.params}
-                for name, (fit, *_) in self.surveys.items()
+                for name, (fit, *_) in self._surveys.items()
             )
             lines = [_text(fits), "", _text(overview.drop(columns="years").reset_index())]
-        lines += ["The indices are in kg."] if self.indices.attrs["in_kg"] else []
+        lines += ["The indices are in kg."] if indices.attrs["in_kg"] else []
         lines = terms.with_definitions(lines, terms.SURVEY)
-        for name, survey in self.surveys.items():
+        for name, survey in self._surveys.items():
             if survey.ranking:
                 lines += ["", *survey.ranking._lines(f"{name}: ")]
         return Summary("\n".join([*lines, *caution_lines(self.flags)]))

@@ -20,7 +20,7 @@ from stocktss.parallel import generator, resolve_seed
 from stocktss.survey.data.hauls import Hauls
 from stocktss.survey.model.estimate import climb
 from stocktss.survey.model.families import Loss
-from stocktss.survey.model.laplace import Laplace, State
+from stocktss.survey.model.laplace import Laplace, LaplaceState
 from stocktss.survey.model.surface import Surface
 from stocktss.survey.model.threads import small_matrices
 
@@ -59,7 +59,7 @@ def log_scores(data: Hauls, surface: Surface, fold: NDArray[np.intp]) -> Array:
     return scores - (data.catch > 0) * np.log(data.units[0])
 
 
-def _predictive(model: Laplace, state: State, hidden: NDArray[np.bool_]) -> Array:
+def _predictive(model: Laplace, state: LaplaceState, hidden: NDArray[np.bool_]) -> Array:
     """With η = mean + root · z and z standard normal, the nodes are placed around each haul's own peak in z."""
     y, dispersion, parts = model.y[hidden], model.unpack(state.theta)[1], model.family.parts
     mean = (state.eta + model.at_hauls(state.shift))[:, hidden]

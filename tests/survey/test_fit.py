@@ -10,6 +10,8 @@ from scipy import stats
 
 import stocktss as st
 from stocktss.datasets.make_index import SQUARE
+from stocktss.results.codes import NOT_IDENTIFIED
+from stocktss.survey import codes
 from stocktss.survey.model import build, estimate, tweedie
 from tests.survey import dense
 from tests.survey.conftest import simulate
@@ -75,7 +77,7 @@ def test_a_gear_with_no_catch_predicts_zero(hauls, mesh, grid):
     fit = st.fit_survey(
         pd.concat([hauls, hauls[:9].assign(gear="A", density=0)]), mesh=mesh, covariates="gear"
     )
-    assert "where gear is A" in fit.flags[0] and fit.converged
+    assert "gear is A" in codes.NO_CATCH.among(fit.cautions)[0] and fit.converged
     assert not fit.index(grid, at={"gear": "A"})["estimate"].any()
     beam, gov = (fit.index(grid, at={"gear": gear})["estimate"] for gear in ("beam", "GOV"))
     assert_allclose(beam / gov, np.exp(fit.params["gear[beam]"]))
@@ -96,7 +98,7 @@ def test_effort_goes_with_a_catch_and_is_queried_with_a_density(hauls, mesh, fit
 
 def test_one_year_keeps_one_field(hauls, mesh):
     fit = st.fit_survey(hauls.query("year == 2001"), mesh=mesh)
-    assert "sigma_spatiotemporal" not in fit.params and "One year" in fit.flags[0]
+    assert "sigma_spatiotemporal" not in fit.params and NOT_IDENTIFIED.among(fit.cautions)
 
 
 def test_a_collapsed_field_is_flagged_and_costs_nothing(hauls, mesh, grid):
@@ -112,18 +114,20 @@ def test_a_collapsed_field_is_flagged_and_costs_nothing(hauls, mesh, grid):
 
 def test_a_range_below_the_mesh_is_flagged(mesh):
     fit = st.fit_survey(simulate(2, hauls=150, range_km=8, sigma_spatial=1.5)[0], mesh=mesh)
-    assert any("shorter than the mesh can resolve" in flag for flag in fit.flags)
+    assert codes.COARSE_MESH.among(fit.cautions)
 
 
 def test_a_change_of_season_is_flagged_unless_modelled(hauls, mesh):
     hauls["quarter"] = np.where(hauls.index < 90, 1, 4)
-    assert "mix of quarter" in st.fit_survey(hauls, mesh=mesh).flags[0]
-    assert "quarter" not in str(st.fit_survey(hauls, mesh=mesh, covariates={"quarter": "factor"}).flags)
+    assert "quarter" in codes.CHANGING_MIX.among(st.fit_survey(hauls, mesh=mesh).cautions)[0]
+    assert not codes.CHANGING_MIX.among(
+        st.fit_survey(hauls, mesh=mesh, covariates={"quarter": "factor"}).cautions
+    )
 
 
 def test_a_covariate_that_parts_empty_hauls_from_the_rest_is_flagged(hauls, mesh):
     fit = st.fit_survey(hauls.assign(night=1.0 * (hauls["density"] == 0)), mesh=mesh, covariates=["night"])
-    assert "night cannot be estimated" in str(fit.flags) and np.isfinite(fit.residuals(seed=1)).all()
+    assert "night" in NOT_IDENTIFIED.among(fit.cautions)[0] and np.isfinite(fit.residuals(seed=1)).all()
 
 
 def test_a_climb_cut_short_is_not_called_converged(hauls, mesh, monkeypatch):
@@ -145,7 +149,7 @@ def test_result_pickles_prints_and_keeps_its_own_hauls(hauls, mesh, grid):
     pd.testing.assert_frame_equal(again.index(grid), fit.index(grid))
     pd.testing.assert_series_equal(again.residuals(seed=3), fit.residuals(seed=3))
     assert fit.hauls["X"].min() > 399 and fit.raw_means["mean"].min() > 0
-    assert max(map(len, repr(fit).splitlines())) <= 80 and "sigma_spatial" in repr(fit)
+    assert max(map(len, f"{fit}\n{fit!r}".splitlines())) <= 80 and "sigma_spatial" in str(fit)
 
 
 @settings(max_examples=12)
@@ -242,8 +246,8 @@ def test_first_order_intervals_of_patchy_fish_are_flagged_and_the_default_is_wid
     for sd, patchy in ((0.4, False), (2.0, True)):
         fit = st.fit_survey(simulate(sigma_spatial=sd, sigma_spatiotemporal=sd)[0], mesh=mesh)
         default, first_order = fit.index(grid), fit.index(grid, bias_correct=True)
-        assert ("too narrow" in str(first_order.attrs["flags"])) == patchy
-        assert "too narrow" not in str(default.attrs["flags"])
+        assert bool(codes.PATCHY.among(first_order.cautions)) == patchy
+        assert not codes.PATCHY.among(default.cautions)
         assert default["estimate"].equals(first_order["estimate"])
         assert ((default["log_se"] / first_order["log_se"]).mean() > 1.05) == patchy
 
@@ -258,5 +262,5 @@ def test_a_catch_is_divided_by_the_area_swept_beside_it(hauls, mesh, fit, respon
 
 
 def test_an_effort_that_is_not_used_is_flagged(hauls, mesh, fit):
-    assert "effort is unused" in st.fit_survey(hauls.assign(cod=hauls["density"]), "cod", mesh).flags[0]
-    assert "unused" not in str(fit.flags)
+    assert codes.UNUSED_EFFORT.among(st.fit_survey(hauls.assign(cod=hauls["density"]), "cod", mesh).cautions)
+    assert not codes.UNUSED_EFFORT.among(fit.cautions)

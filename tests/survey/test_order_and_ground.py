@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 import stocktss as st
 from stocktss.datasets.make_index import SQUARE
+from stocktss.survey.codes import GROUND_LEFT_OUT
 from tests.survey.conftest import simulate
 
 
@@ -38,7 +39,7 @@ def test_ground_fished_only_in_the_first_years_is_left_out_or_flagged(mesh, grid
         assert st.make_grid(hauls)["X"].max() < 495
     fit = st.fit_survey(hauls, mesh=mesh)
     with pytest.warns(st.InputWarning):
-        assert "leaves out" in str(fit.index().attrs["flags"])
+        assert GROUND_LEFT_OUT.among(fit.index().cautions)
     with pytest.warns(st.FitWarning, match=r"from the year's hauls in 2003 \(\d\d%\), 2004"):
         fit.index(grid)
     assert not fit.index(grid[grid["X"] < 455]).attrs["flags"][len(fit.flags) :]

@@ -1,3 +1,4 @@
+import re
 import threading
 import warnings
 from pathlib import Path
@@ -11,10 +12,12 @@ from stocktss import survey
 from stocktss.survey import several
 from stocktss.survey.model.threads import small_matrices
 from stocktss.survey.several import fit_surveys
-from stocktss.survey.survey_set import Model, Settings, Survey
+from stocktss.survey.survey_set import SurveyHauls, SurveyModel, SurveySettings
 from tests.survey.conftest import simulate
 
-SETTINGS = Settings(cutoff=30, cell_size=15, models=[Model(covariates={"gear": None, "depth": "log"})])
+SETTINGS = SurveySettings(
+    cutoff=30, cell_size=15, models=[SurveyModel(covariates={"gear": None, "depth": "log"})]
+)
 
 
 def fitted(surveys, n_jobs):
@@ -25,7 +28,7 @@ def fitted(surveys, n_jobs):
 
 
 def test_threads_change_no_result_and_no_warning(monkeypatch):
-    surveys = [Survey(name, simulate(seed)[0]) for seed, name in enumerate("AB")]
+    surveys = [SurveyHauls(name, simulate(seed)[0]) for seed, name in enumerate("AB")]
     surveys[1].hauls.loc[:2, "depth"] = None
     alone, notes = fitted(surveys, 1)
     assert [text[:28] for text, _ in notes if "left out;" in text] == ["B: 3 of the hauls lack depth"]
@@ -38,13 +41,13 @@ def test_threads_change_no_result_and_no_warning(monkeypatch):
     monkeypatch.setattr(several, "fit_survey", fit_together)
     together, same_notes = fitted(surveys, 2)
     assert same_notes == notes and together.summary() == alone.summary()
-    for name, table in alone.tables(seed=1).items():
-        pd.testing.assert_frame_equal(together.tables(seed=1)[name], table, check_exact=True)
+    for name, table in alone.tables().items():
+        pd.testing.assert_frame_equal(together.tables()[name], table, check_exact=True)
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_the_first_bad_survey_is_named_though_a_later_one_fails_sooner(hauls, n_jobs):
-    surveys = [Survey("late", hauls.assign(density=0)), Survey("soon", hauls.drop(columns="gear"))]
+    surveys = [SurveyHauls("late", hauls.assign(density=0)), SurveyHauls("soon", hauls.drop(columns="gear"))]
     with pytest.raises(st.InputError, match="survey late: hauls: density is above zero in 0"):
         fit_surveys(surveys, SETTINGS, n_jobs=n_jobs)
 
@@ -52,7 +55,9 @@ def test_the_first_bad_survey_is_named_though_a_later_one_fails_sooner(hauls, n_
 def test_no_survey_is_started_after_one_has_failed(hauls, monkeypatch):
     monkeypatch.setattr(several, "make_grid", lambda *args, **options: pytest.fail("it was started"))
     with pytest.raises(st.InputError, match="survey bad"):
-        fit_surveys([Survey("bad", hauls.drop(columns="gear")), Survey("good", hauls)], SETTINGS, n_jobs=1)
+        fit_surveys(
+            [SurveyHauls("bad", hauls.drop(columns="gear")), SurveyHauls("good", hauls)], SETTINGS, n_jobs=1
+        )
 
 
 def test_blas_has_one_thread_until_the_last_of_two_overlapping_fits_ends():
@@ -72,5 +77,4 @@ def test_blas_has_one_thread_until_the_last_of_two_overlapping_fits_ends():
 
 def test_every_warning_of_the_package_can_be_held():
     for file in Path(survey.__file__).parent.rglob("*.py"):
-        imports = [line for line in file.read_text(encoding="utf-8").splitlines() if "errors import" in line]
-        assert not any("warn" in line.replace(",", " ").split() for line in imports), file
+        assert not re.search(r"^\s*(import|from) warnings\b", file.read_text(encoding="utf-8"), re.M), file

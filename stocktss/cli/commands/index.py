@@ -86,9 +86,4 @@ def run(args: argparse.Namespace) -> None:
             note(f"fitting {survey.name} ({place} of {len(surveys)}): {len(survey.hauls):,} hauls")
     result = fit_surveys(surveys, settings, **workers(args))
     say(result.summary())
-    if args.out:
-        from stocktss.report.survey.index import part_page
-
-        parts = [part_page(result, name, args.seed) for name in result.surveys]
-        texts = {"cautions.txt": "".join(f"{line}\n" for line in result.cautions)}
-        write_results(args, result.indices, *parts, tables=result.tables(args.seed), texts=texts)
+    write_results(args, result, texts={"cautions.txt": "".join(f"{line}\n" for line in result.cautions)})

@@ -1,5 +1,7 @@
 """Pieces of the readers' messages, and the line that says what was read."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TypeVar
@@ -63,5 +65,17 @@ def described(table: Read, source: str, *facts: str) -> Read:
 
 
 def describe(table: pd.DataFrame | pd.Series) -> str:
-    """One line on what a reader returned, such as ``indices.csv: 13 series, 2000-2024, 54 gaps``."""
+    """One line on what a reader returned, such as ``indices.csv: 13 series, 2000-2024, 54 gaps``.
+
+    Args:
+        table: What a reader returned.
+
+    Returns:
+        The line.
+
+    Examples:
+        >>> import stocktss as st
+        >>> st.io.describe(st.read_indices(st.example_path("structure/indices.csv")))
+        'indices.csv: 13 series, ...'
+    """
     return str(table.attrs.get("description", counted(len(table), "row")))

@@ -1,5 +1,7 @@
 """A table of named columns whose cells become numbers, years or labels, or an error that says where."""
 
+from __future__ import annotations
+
 import functools
 import math
 from collections.abc import Collection, Iterable, Sequence
@@ -36,17 +38,28 @@ class Format(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Columns are addressed by position, and rows by position among the rows of data."""
+    """Columns are addressed by position, and rows by position among the rows of data.
+
+    Attributes:
+        source: The file's name, for messages.
+        separator: What parts the cells of a row.
+        names: The headings, with "" where a column has none.
+        columns: The cells of each column, as they were read.
+        row_numbers, column_numbers: Their places in the file.
+        decimal: The user's decimal mark.
+        missing: The user's codes for a gap. Given these, none is guessed.
+        turned: Whether the columns are the file's rows.
+    """
 
     source: str
     separator: str
-    names: list[str]  # "" where a column has no heading
+    names: list[str]
     columns: list[Sequence[Cell]]
-    row_numbers: list[int]  # in the file
+    row_numbers: list[int]
     column_numbers: list[int]
     decimal: str | None = None
-    missing: tuple[str, ...] | None = None  # the user's gap codes; given these, none is guessed
-    turned: bool = False  # the columns are the file's rows
+    missing: tuple[str, ...] | None = None
+    turned: bool = False
     _labels: set[int] = field(default_factory=set)
     _marks: dict[int, dict[str, Cell]] = field(default_factory=dict)
 
@@ -108,6 +121,7 @@ class Table:
         return found
 
     def require_all(self, argument: str, chosen: str | Sequence[str]) -> list[int]:
+        """As ``require``, for one heading or several."""
         return [self.require(argument, name) for name in ([chosen] if isinstance(chosen, str) else chosen)]
 
     def headings(self, columns: Iterable[int]) -> str:
@@ -119,6 +133,7 @@ class Table:
         return not self.has_numbers(column) and not all(map(is_gap, self.columns[column]))
 
     def has_numbers(self, column: int) -> bool:
+        """Whether any cell of a column is a number."""
         return any(map(is_number, dict.fromkeys(self.columns[column])))
 
     def is_row_names(self, column: int) -> bool:
@@ -161,13 +176,13 @@ class Table:
             known[cell] = value
         return np.array([known[cell] for cell in cells], dtype=np.float64)
 
-    def take(self, rows: Iterable[int]) -> "Table":
+    def take(self, rows: Iterable[int]) -> Table:
         """Some of the rows."""
         kept = list(rows)
         columns: list[Sequence[Cell]] = [[cells[i] for i in kept] for cells in self.columns]
         return replace(self, columns=columns, row_numbers=[self.row_numbers[i] for i in kept], _marks={})
 
-    def turn(self, label: int, columns: Sequence[int], corner: str) -> "Table":
+    def turn(self, label: int, columns: Sequence[int], corner: str) -> Table:
         """The rows as columns, named by ``label``. A first column, ``corner``, holds the old headings."""
         turned: list[Sequence[Cell]] = [*zip(*(self.columns[j] for j in columns), strict=True)]
         return replace(
@@ -255,8 +270,20 @@ def read_table(
 ) -> Table:
     """The table in a text file, a workbook or a file of R.
 
-    ``keys`` are headings, reduced by ``cells.word``, that help to tell the header from titles.
-    ``numeric=False`` is for a table of labels. The rest are as in ``read_indices``.
+    Args:
+        path: The file.
+        keys: Headings that help to tell the header from titles, in lower case and without spaces or units.
+        numeric: False for a table of labels.
+        sheet, encoding, decimal, missing: As in ``read_indices``.
+
+    Returns:
+        The cells as they are in the file. Its methods give a column as numbers, years or labels.
+
+    Examples:
+        >>> import stocktss as st
+        >>> table = st.io.read_table(st.example_path("recruitment/sr.csv"))
+        >>> table.names[0], len(table.years(0)) == len(table)
+        ('year', True)
     """
     return open_table(path, Format(sheet, encoding, decimal, missing), keys, numeric)
 

@@ -1,5 +1,7 @@
 """Tables written so that a spreadsheet shows names as text, and the readers get the same names back."""
 
+from __future__ import annotations
+
 import pandas as pd
 
 from stocktss.io.tables.cells import as_text
@@ -17,6 +19,16 @@ def write_table(frame: pd.DataFrame | pd.Series, path: FilePath, *, index: bool 
         frame: The table.
         path: The file to write.
         index: Whether to write the row labels; by default, unless they are whole numbers with no name.
+
+    Returns:
+        Nothing.
+
+    Examples:
+        >>> import stocktss as st
+        >>> indices = st.read_indices(st.example_path("structure/indices.csv"))
+        >>> st.io.write_table(indices, "copy.csv")
+        >>> st.read_indices("copy.csv").equals(indices)
+        True
     """
     table = pd.DataFrame(frame)
     labelled = any(table.index.names) or not pd.api.types.is_integer_dtype(table.index)

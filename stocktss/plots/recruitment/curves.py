@@ -139,7 +139,7 @@ def profile(result: RecruitmentProfile) -> Figure:
     "ranking",
     of=RecruitmentRanking,
     caption="The best models, by their distance in AICc from the first. Those within 2 (shaded) fit "
-    "about equally well; an open circle marks a fit with flags.",
+    "about equally well; an open circle marks a fit with cautions.",
 )
 def ranking(result: RecruitmentRanking, *, top: int = 20) -> Figure:
     table = result.table.head(top)

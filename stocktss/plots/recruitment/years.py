@@ -119,7 +119,7 @@ def range_curves(result: YearRangeFits) -> Figure:
     of=YearRangeFits,
     when=lambda r: len(r.fits) > 1,
     caption="The estimates from each range of years; the dashed line is the estimate from all of them. An "
-    "open circle marks a fit with flags.",
+    "open circle marks a fit with cautions.",
 )
 def range_parameters(result: YearRangeFits) -> Figure:
     table = result.table.iloc[:: -(-len(result.table) // 40)]

@@ -6,15 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stocktss.plots._kinds import figure
-from stocktss.plots._layout import (
-    labels,
-    named_rows,
-    panels,
-    rows_height,
-    short_numbers,
-    single,
-    year_axis,
-)
+from stocktss.plots._layout import labels, named_rows, panels, rows_height, short_numbers, single, year_axis
 from stocktss.plots._marks import series_styles
 from stocktss.plots._style import GREY, INK
 from stocktss.plots.population.stock import AXES, from_zero

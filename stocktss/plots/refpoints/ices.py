@@ -7,15 +7,7 @@ from matplotlib.figure import Figure
 
 from stocktss.errors import check_choice
 from stocktss.plots._kinds import figure
-from stocktss.plots._layout import (
-    WIDTH,
-    named_rows,
-    new_figure,
-    panels,
-    rows_height,
-    short_numbers,
-    single,
-)
+from stocktss.plots._layout import WIDTH, named_rows, new_figure, panels, rows_height, short_numbers, single
 from stocktss.plots._style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE
 from stocktss.plots.population.stock import AXES, from_zero, history_panels
 from stocktss.plots.refpoints.stochastic import LINES, Marks, draw_eqsim, draw_range, draw_rule, point_lines

@@ -16,7 +16,10 @@ from stocktss.survey import SurveyFit
 from stocktss.survey.data.cells import CellArea
 from stocktss.survey.data.design import Held
 from stocktss.survey.data.series import is_index, split_series
+from stocktss.survey.survey_set import SurveySet
 from stocktss.text import readable
+
+_EACH_INDEX = "Each index with its interval. Scales differ by panel."
 
 
 @figure(
@@ -70,10 +73,10 @@ def distribution(
     return add_title(fig, fit, "the distribution of the fish")
 
 
-@figure(
-    "index", of=pd.DataFrame, when=is_index, caption="Each index with its interval. Scales differ by panel."
-)
-def indices(table: pd.DataFrame) -> Figure:
+@figure("index", of=SurveySet, caption=_EACH_INDEX)
+@figure("index", of=pd.DataFrame, when=is_index, caption=_EACH_INDEX)
+def indices(found: pd.DataFrame | SurveySet) -> Figure:
+    table = found.indices if isinstance(found, SurveySet) else found
     series = split_series(table)
     titles = [name or table.attrs.get("survey", "") for name in series]
     unit = "tonnes" if table.attrs.get("in_kg") else "km² × density as in the hauls"

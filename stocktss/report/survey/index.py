@@ -10,9 +10,9 @@ from stocktss.plots._kinds import kinds_of
 from stocktss.report._page import Page, Table, charts, join, page
 from stocktss.survey import Mesh, SurveyFit, SurveyRanking
 from stocktss.survey.data.series import changes, is_index, split_series
-from stocktss.survey.flags import SHARED_YEARS
+from stocktss.survey.index import as_index
 from stocktss.survey.model.parameters import without_years
-from stocktss.survey.survey_set import SurveySet
+from stocktss.survey.survey_set import FittedSurvey, SurveySet, SurveySettings
 
 _LIMITS = (
     "An index is relative: it follows abundance only if the gear's catchability stays the same.",
@@ -28,19 +28,17 @@ _ERRORS = {
 
 @page(of=SurveyFit)
 def fit_page(fit: SurveyFit) -> Page:
-    index, means = fit.index(), fit.stratified_index()
+    index, means, distribution = fit.index(), fit.stratified_index(), fit.distribution()
     grid = "the hauls' footprint" + "".join(f", {name} {level}" for name, level in fit.usual_levels.items())
     return Page(
         title=f"Survey index: {fit.name}" if fit.name else "Survey index",
         terms=terms.SURVEY,
-        answer=f"{_latest(index)} {_pattern(fit)}",
-        cautions=[*index.attrs["flags"], *means.attrs["flags"], *_LIMITS],
+        answer=f"{index.answer} {fit.answer}",
+        cautions=[*index.cautions, *means.cautions, *_LIMITS],
         figures=charts(fit),
         tables=[
             Table("Index", index.assign(stratified=means["estimate"]).join(fit.raw_means), formats=_FORMATS),
-            Table(
-                "Distribution", fit.distribution(), note="The centre of gravity in km, and the area in km²."
-            ),
+            Table("Distribution", distribution, note="The centre of gravity in km, and the area in km²."),
             _parameters(fit, "Parameters"),
         ],
         inputs={"Hauls": _hauls(fit), "Grid": grid},
@@ -52,17 +50,23 @@ def fit_page(fit: SurveyFit) -> Page:
 def ranking_page(ranking: SurveyRanking) -> Page:
     own = Page(
         title="Survey models",
-        answer=ranking.verdict,
-        cautions=ranking.flags,
+        answer=ranking.answer,
+        cautions=ranking.cautions,
         figures=charts(ranking),
         tables=[_models(ranking, "Models")],
     )
     return join([own, fit_page(ranking.best)])
 
 
-def part_page(result: SurveySet, name: str, seed: int) -> Page:
+@page(of=SurveySet)
+def set_page(result: SurveySet) -> Page:
+    parts = [_part_page(name, survey, result.settings) for name, survey in result.surveys.items()]
+    return join([index_page(result.indices), *parts])
+
+
+def _part_page(name: str, survey: FittedSurvey, settings: SurveySettings) -> Page:
     """One survey's share of a page about several."""
-    (fit, grid, _, _, ranking), settings = result.surveys[name], result.settings
+    fit, grid, _, _, ranking = survey
     chart_of = functools.partial(charts, fit, prefix=f"{name}_")
     on_grid = functools.partial(chart_of, grid=grid, cell_area=settings.cell_area)
     figures = [
@@ -70,13 +74,13 @@ def part_page(result: SurveySet, name: str, seed: int) -> Page:
         *on_grid("distribution"),
         *chart_of("density", grid=grid),
         *chart_of("mesh"),
-        *chart_of("residuals", seed=seed),
+        *chart_of("residuals", seed=settings.seed),
         *(chart_of("effects") if "effects" in kinds_of(fit) else []),
     ]
     return Page(
         title=name,
         terms=terms.SURVEY,
-        answer=f"{name}: {ranking.verdict}" if ranking else "",
+        answer=f"{name}: {ranking.answer}" if ranking else "",
         figures=[dataclasses.replace(chart, caption=f"{name}. {chart.caption}") for chart in figures],
         tables=[
             *([_models(ranking, f"Models: {name}")] if ranking else []),
@@ -98,14 +102,13 @@ def _models(ranking: SurveyRanking, title: str) -> Table:
 
 @page(of=pd.DataFrame, when=is_index)
 def index_page(table: pd.DataFrame) -> Page:
-    overview = changes(table)
+    index, overview = as_index(table), changes(table)  # it may be a slice, which is a plain table
     several = len(overview) > 1
-    by_area = table.attrs.get("by_area", False)
     return Page(
         title="Survey indices" if several else "Survey index",
         terms=terms.SURVEY,
-        answer=_spread(overview) if several else _latest(table),
-        cautions=[*table.attrs.get("flags", ()), *([SHARED_YEARS] if by_area else []), *_LIMITS],
+        answer=index.answer,
+        cautions=[*index.cautions, *_LIMITS],
         figures=charts(table, "index"),
         tables=_side_by_side(table, overview) if several else [Table("Index", table, formats=_FORMATS)],
         inputs={"Years": f"{overview['first'].min()} to {overview['last'].max()}"},
@@ -124,42 +127,8 @@ def _side_by_side(table: pd.DataFrame, overview: pd.DataFrame) -> list[Table]:
 
 @page(of=Mesh)
 def mesh_page(mesh: Mesh) -> Page:
-    return Page(
-        title="Survey mesh",
-        answer=" ".join(mesh.summary().split()),
-        cautions=[
-            "The triangles among the hauls must be smaller than the range of the fields fitted on them."
-        ],
-        figures=charts(mesh),
-    )
-
-
-def _latest(index: pd.DataFrame) -> str:
-    row = changes(index).to_dict("records")[0]
-    if not row["latest"]:
-        return f"Nothing was caught in {row['last']}, the last year surveyed."
-    span = f"the {row['years']} years surveyed since {row['first']}"
-    value = f"In {row['last']} the index was {row['latest/mean']:.2f} times its mean over {span}"
-    if row["years"] == 1:
-        value = f"Only {row['last']} was surveyed"
-    return f"{value}. A year's standard error is typically {row['median log_se']:.0%} of its value."
-
-
-def _spread(overview: pd.DataFrame) -> str:
-    ratio, errors = overview["latest/mean"].fillna(0), overview["median log_se"]
-    return (
-        f"Of the {len(ratio)} indices, {(ratio > 1).sum()} stood above their own mean in their last year. "
-        f"The highest was {ratio.idxmax()}, at {ratio.max():.2f} times its mean, and the lowest "
-        f"{ratio.idxmin()}, at {ratio.min():.2f}. A year's standard error is typically "
-        f"{errors.median():.0%} of its value."
-    )
-
-
-def _pattern(fit: SurveyFit) -> str:
-    if "range" not in fit.params:
-        return "The model has no spatial pattern."
-    longest = fit.params.filter(regex="^(presence:)?range$").max()
-    return f"Hauls more than about {longest:,.0f} km apart say little about each other."
+    limit = "The triangles among the hauls must be smaller than the range of the fields fitted on them."
+    return Page(title="Survey mesh", answer=mesh.answer, cautions=[limit], figures=charts(mesh))
 
 
 def _parameters(fit: SurveyFit, title: str) -> Table:
@@ -186,4 +155,4 @@ def _model(fit: SurveyFit) -> str:
 
 
 def _mesh(mesh: Mesh) -> str:
-    return " ".join(mesh.summary().split()).removeprefix("Mesh of ").rstrip(".")
+    return mesh.answer.removeprefix("Mesh of ").rstrip(".")

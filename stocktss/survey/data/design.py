@@ -148,7 +148,7 @@ def _raw_columns(rows: Rows, terms: tuple[Term, ...]) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class HaulDesign:
     """One part's fixed effects. The covariates are centred, and rotated to be uncorrelated with unit variance."""
 
     terms: tuple[Term, ...]
@@ -165,7 +165,7 @@ class Design:
         informative: NDArray[np.bool_],
         year_effects: bool,
         full_years: tuple[int, ...] = (),
-    ) -> "Design":
+    ) -> "HaulDesign":
         raw, labels = _raw_columns(rows, terms)[informative], [x for term in terms for x in term.labels]
         years, group = np.unique(rows.years()[informative] * year_effects, return_inverse=True)
         if len(raw) <= years.size + len(labels) + 5:

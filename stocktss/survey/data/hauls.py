@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from stocktss.arrays import Array
 from stocktss.errors import InputError, InputWarning, warn
 from stocktss.survey.data.columns import Rows
-from stocktss.survey.data.design import Design, Term, at_levels, for_presence, make_term, read_shapes
+from stocktss.survey.data.design import HaulDesign, Term, at_levels, for_presence, make_term, read_shapes
 
 _DENSITIES = ("density", "kg_km2")
 _CATCHES = ("catch_weight", "catch", "catch_kg", "catch_number", "count")
@@ -30,7 +30,7 @@ class Hauls:
     effort: Array
     year: NDArray[np.int64]
     active: NDArray[np.bool_]
-    designs: tuple[Design, ...]  # that of presence first, if there are two
+    designs: tuple[HaulDesign, ...]  # that of presence first, if there are two
     counts: bool
     dropped: int  # for lack of a covariate
 
@@ -90,7 +90,7 @@ def check_hauls(
     if year_effects:
         active &= np.isin(year, year[caught])
     presence = [_presence(terms, rows, active, active & ~caught, year_effects)] if delta else []
-    designs = (*presence, Design.of(terms, rows, caught if delta else active, year_effects))
+    designs = (*presence, HaulDesign.of(terms, rows, caught if delta else active, year_effects))
     return Hauls(
         rows, response, effort, catch, efforts, year, active, designs, counts, len(table) - len(year)
     )
@@ -102,7 +102,7 @@ def _presence(
     active: NDArray[np.bool_],
     missed: NDArray[np.bool_],
     year_effects: bool,
-) -> Design:
+) -> HaulDesign:
     """The design of presence, for which only the years and levels that have an empty haul hold information."""
     if not missed.any():
         raise InputError(
@@ -112,7 +112,7 @@ def _presence(
     terms, year = tuple(for_presence(term, rows, missed) for term in terms), rows.years()
     full = np.setdiff1d(year[active], year[missed]).tolist() if year_effects else []
     certain = np.isin(year, full) | at_levels(rows, {term: term.full for term in terms})
-    return Design.of(terms, rows, active & ~certain, year_effects, tuple(full))
+    return HaulDesign.of(terms, rows, active & ~certain, year_effects, tuple(full))
 
 
 def _columns(rows: Rows, name: str | None, effort: str | None) -> tuple[str, str | None]:

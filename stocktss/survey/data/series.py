@@ -40,6 +40,11 @@ def split_series(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return {": ".join(map(str, key)): rows.set_index("year")[COLUMNS].sort_index() for key, rows in groups}
 
 
+def stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """One table of several surveys', with their names in its first column."""
+    return pd.concat(tables, names=["survey", "row"]).reset_index(0).reset_index(drop=True)
+
+
 def changes(table: pd.DataFrame) -> pd.DataFrame:
     """For each series: its years, its last value, that value over its mean, and its usual log error."""
     rows = {

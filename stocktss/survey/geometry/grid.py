@@ -1,5 +1,7 @@
 """Prediction grids: square cells over a polygon or over the ground that the hauls cover."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,6 +11,8 @@ from scipy.spatial import KDTree
 
 from stocktss.arrays import Array
 from stocktss.errors import InputError, InputWarning, check_number, warn
+from stocktss.results.cautions import Cautions
+from stocktss.survey.codes import GROUND_LEFT_OUT
 from stocktss.survey.data.columns import Rows
 from stocktss.survey.geometry.coordinates import choose_map, could_be_degrees, unproject
 from stocktss.survey.geometry.footprint import REGULAR, Fished, footprint
@@ -50,9 +54,16 @@ def make_grid(
     Returns:
         A row for each cell: ``X`` and ``Y`` in km, ``lon`` and ``lat`` if the projection is known,
         ``cell_area`` in km² (less for a cell that an edge cuts), ``area`` if asked for, and the covariates.
+        Its ``attrs["flags"]`` holds any cautions, which pass to an index over it.
+
+    Examples:
+        >>> import stocktss as st
+        >>> hauls = st.read_hauls(st.example_path("index/hauls.csv")).query("survey == 'Cape' and year < 2005")
+        >>> list(st.make_grid(hauls, cell_size=10, covariates=["depth"]))
+        ['X', 'Y', 'lon', 'lat', 'cell_area', 'depth']
     """
     names = [covariates] if isinstance(covariates, str) else list(covariates)
-    flags: tuple[str, ...] = ()
+    flags: Cautions = ()
     if isinstance(region, pd.DataFrame) and not hasattr(region, "__geo_interface__"):
         rows = Rows(region, "hauls", "haul")
         xy, system, columns = choose_map(rows, crs)
@@ -85,7 +96,7 @@ def make_grid(
     return grid
 
 
-def _regular_ground(rows: Rows, xy: Array, reach: float | None) -> tuple[shapely.Geometry, tuple[str, ...]]:
+def _regular_ground(rows: Rows, xy: Array, reach: float | None) -> tuple[shapely.Geometry, Cautions]:
     """The hauls' footprint, without ground where most years' densities would be guesses, and a flag of that."""
     reach = None if reach is None else check_number("reach", reach, 1e-3, 1e4)
     whole = footprint(xy, reach)
@@ -95,7 +106,7 @@ def _regular_ground(rows: Rows, xy: Array, reach: float | None) -> tuple[shapely
     ground = footprint(xy[regular], reach)
     if (share := 1 - ground.area / whole.area) < 0.02:
         return ground, ()
-    flag = (
+    flag = GROUND_LEFT_OUT(
         f"The grid leaves out {share:.0%} of the hauls' ground, which was fished in under {REGULAR:.0%} of the "
         "years. To keep it, give the survey's outline."
     )

@@ -1,5 +1,7 @@
 """The triangle mesh that carries the random fields."""
 
+from __future__ import annotations
+
 from dataclasses import KW_ONLY, dataclass, field
 from typing import NamedTuple
 
@@ -11,7 +13,7 @@ from scipy.spatial import KDTree
 
 from stocktss.arrays import Array
 from stocktss.errors import InputError, InputWarning, check_number, warn
-from stocktss.results import Result, Summary, wrap
+from stocktss.results import Result, Summary, Tables, wrap
 from stocktss.survey.data.columns import Rows
 from stocktss.survey.geometry.barrier import land_triangles
 from stocktss.survey.geometry.coordinates import check_crs, choose_map, could_be_degrees, positions
@@ -26,7 +28,7 @@ class Points(NamedTuple):
     corners: NDArray[np.intp]
     weights: Array
 
-    def take(self, rows: NDArray[np.intp] | NDArray[np.bool_]) -> "Points":
+    def take(self, rows: NDArray[np.intp] | NDArray[np.bool_]) -> Points:
         return Points(self.corners[rows], self.weights[rows])
 
 
@@ -42,7 +44,13 @@ class Mesh(Result):
         cutoff: The least distance between vertices, if known. It is only reported.
 
     Attributes:
+        vertices, triangles, crs, barrier, cutoff: As above. The arrays cannot be changed.
         land: Whether each triangle is part of the barrier.
+
+    Examples:
+        >>> import stocktss as st
+        >>> st.Mesh([(0, 0), (500, 0), (0, 500), (500, 500)], [(0, 1, 2), (1, 2, 3)]).answer
+        'Mesh of 4 vertices and 2 triangles.'
     """
 
     vertices: Array
@@ -74,11 +82,21 @@ class Mesh(Result):
         object.__setattr__(self, "crs", crs)
         object.__setattr__(self, "barrier", barrier)
 
-    def summary(self) -> Summary:
+    @property
+    def answer(self) -> str:
+        """The mesh's size and projection."""
         facts = [f"Mesh of {len(self.vertices):,} vertices and {len(self.triangles):,} triangles"]
         facts += [f"{self.land.sum():,} of them land"] if self.land.any() else []
         facts += [f"cutoff {self.cutoff:g} km"] if self.cutoff else []
-        return Summary(wrap(", ".join(facts + ([f"on {self.crs}"] if self.crs else [])) + "."))
+        return ", ".join(facts + ([f"on {self.crs}"] if self.crs else [])) + "."
+
+    def summary(self) -> Summary:
+        return Summary(wrap(self.answer))
+
+    def _tables(self) -> Tables:
+        vertices = pd.DataFrame(self.vertices, columns=["X", "Y"]).rename_axis("vertex")
+        triangles = pd.DataFrame(self.triangles, columns=["a", "b", "c"]).assign(land=self.land)
+        return {"vertices": vertices, "triangles": triangles}
 
     def positions(self, table: pd.DataFrame) -> pd.DataFrame:
         """``X`` and ``Y`` in km on the mesh's map, for hauls or cells in degrees or in km."""
@@ -135,6 +153,15 @@ def make_mesh(
         cover: A prediction grid that the mesh must also cover.
         crs: A projection in place of UTM, such as ``"EPSG:3035"``, or the one that X and Y are in.
             ``"local"`` takes X and Y as km even if they look like degrees.
+
+    Returns:
+        The mesh, for ``fit_survey``.
+
+    Examples:
+        >>> import stocktss as st
+        >>> hauls = st.read_hauls(st.example_path("index/hauls.csv")).query("survey == 'Cape' and year < 2005")
+        >>> st.make_mesh(hauls, cutoff=25).crs
+        'EPSG:32626'
     """
     rows = Rows(hauls, "hauls", "haul")
     xy, system, columns = choose_map(rows, crs)

@@ -105,7 +105,7 @@ def _band(effects: Effects) -> Band:
     return Band(sparse.kron(years, layer, format="csr"), effects.width * np.arange(effects.layers + 1))
 
 
-class Moments(NamedTuple):
+class EffectMoments(NamedTuple):
     """Parts of H⁻¹."""
 
     spread: Array  # Cov(η) as (parts, parts, hauls)
@@ -157,7 +157,7 @@ class Arrow:
         for number, batch in enumerate(self._layout.batches):
             yield batch, self._solve_layers(self._pieces[number] @ -self.R, batch.matrices)
 
-    def moments(self) -> Moments:
+    def moments(self) -> EffectMoments:
         layout, band, parts = self._layout, self._layout.band, self._layout.effects.parts
         layers = self._D.inverse()
         spread = (layout.pairs @ layers.ravel()).reshape(parts, parts, -1)
@@ -167,7 +167,7 @@ class Arrow:
             stacked = Z.reshape(-1, band.size, len(self.R))
             layers[batch.matrices] += band.outer(stacked)
         shared = (self.R @ self.R.T)[layout.prior_shared]
-        return Moments(spread, np.concatenate([layers.ravel()[layout.prior_slots], shared]))
+        return EffectMoments(spread, np.concatenate([layers.ravel()[layout.prior_slots], shared]))
 
     def by_layer(self) -> Iterator[tuple[Array, Array]]:
         """Each layer's own block of D⁻¹, in full, and its rows of Z."""

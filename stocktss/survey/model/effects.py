@@ -35,7 +35,7 @@ class Hyper(NamedTuple):
     most: float
 
 
-class Block(NamedTuple):
+class EffectBlock(NamedTuple):
     name: str  # of its SD
     part: int
     place: Indices  # in u, as (layers, size)
@@ -62,7 +62,7 @@ class Effects:
         self.layers, self.width = next(iter(layers.values()), 0), parts * field.band.size
         self.chained = steps in ("rw", "ar1")
         self.hypers: list[Hyper] = []
-        self.blocks: list[Block] = []
+        self.blocks: list[EffectBlock] = []
         self.size = 0
         shape = [self._add(name, parts - 1, 0, -most, most) for name, most in field.shape_limits if layers]
         reach = [self._add("range", part, *np.log(ranges)) for part in range(parts) if layers]
@@ -75,7 +75,7 @@ class Effects:
                 rows, cols = np.nonzero(apart <= self.chained)
                 entries = field.band.rows, field.band.cols
                 self.blocks.append(
-                    Block(name, part, place, (rows, cols), entries, by_year, [reach[part], *shape])
+                    EffectBlock(name, part, place, (rows, cols), entries, by_year, [reach[part], *shape])
                 )
         for name, count in sizes.items():
             for part, place in enumerate(self._take(1, count)):
@@ -84,7 +84,7 @@ class Effects:
                     np.arange(count),
                     [self._add(name, part, -1, *_LOG_SIGMA[1:])],
                 )
-                self.blocks.append(Block(name, part, place, (one, one), (each, each), by_year, []))
+                self.blocks.append(EffectBlock(name, part, place, (one, one), (each, each), by_year, []))
         # The entries of Q, block by block, and the order that makes them a sparse matrix.
         self.rows, self.cols = (
             np.concatenate(
@@ -113,7 +113,7 @@ class Effects:
         return idle
 
 
-class Prior:
+class EffectsPrior:
     """Q at one value of the hyperparameters."""
 
     def __init__(self, effects: Effects, hypers: Array) -> None:
@@ -154,11 +154,13 @@ class Prior:
         return columns
 
 
-def _identity(block: Block) -> Precision:
+def _identity(block: EffectBlock) -> Precision:
     return Precision(np.ones(block.place.size), np.empty((0, block.place.size)), 0.0, np.empty(0))
 
 
-def _over_years(block: Block, steps: str, log_sigma: float, atanh_rho: float | None = None) -> Precision:
+def _over_years(
+    block: EffectBlock, steps: str, log_sigma: float, atanh_rho: float | None = None
+) -> Precision:
     """K, with its derivatives in log σ and in atanh ρ."""
     (rows, cols), last, strength = block.years, len(block.place) - 1, np.exp(-2 * log_sigma)
     rho = float(steps == "rw") if atanh_rho is None else np.tanh(atanh_rho)

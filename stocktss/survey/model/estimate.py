@@ -14,22 +14,22 @@ from scipy import linalg, optimize
 
 from stocktss.arrays import Array
 from stocktss.survey.model.effects import COLLAPSED, SPATIAL, YEARLY
-from stocktss.survey.model.laplace import Laplace, State
+from stocktss.survey.model.laplace import Laplace, LaplaceState
 
 _YEAR_GROUPS = 4
 _GAIN = 1e-4  # of log-likelihood, still promised at convergence
 _FLATTEST = 0.01  # curvature given to a direction that the data say nothing about: an SD of 10 in its log
 
 
-class Estimate(NamedTuple):
-    state: State
+class LaplaceEstimate(NamedTuple):
+    state: LaplaceState
     covariance: Array  # of θ; zero for those held
     held: NDArray[np.bool_]  # at a limit, or belonging to a collapsed field
     moves: Array  # dû/dθ
     converged: bool
 
 
-def maximise(model: Laplace) -> Estimate:
+def maximise(model: Laplace) -> LaplaceEstimate:
     """Fit a model whose efforts are of order one, and likewise its catches unless they are counts."""
     state, limits = model.evaluate(_start(model)), _limits(model)
     for tolerance in (1e-2, 1e-4, 1e-6):  # where the data say little, the slopes are slight
@@ -42,7 +42,7 @@ def maximise(model: Laplace) -> Estimate:
         converged = peaked and state.gradient @ covariance @ state.gradient / 2 < _GAIN
         if converged:
             break
-    return Estimate(state, covariance, held, model.sensitivity(state)[0], bool(converged))
+    return LaplaceEstimate(state, covariance, held, model.sensitivity(state)[0], bool(converged))
 
 
 def _start(model: Laplace) -> Array:
@@ -59,7 +59,7 @@ def _limits(model: Laplace) -> Array:
     return np.array([(-np.inf, np.inf)] * model.n_beta + [(h.least, h.most) for h in model.hypers]).T
 
 
-def _revive(model: Laplace, state: State, tolerance: float) -> State:
+def _revive(model: Laplace, state: LaplaceState, tolerance: float) -> LaplaceState:
     """At σ = 0 the slope in log σ vanishes even if the field is wanted. If it leans so, climb afresh."""
     is_sigma = np.array([False] * model.n_beta + [hyper.name.startswith("sigma") for hyper in model.hypers])
     wanted = is_sigma & (state.theta < np.log(COLLAPSED)) & (state.gradient < 0)
@@ -69,7 +69,7 @@ def _revive(model: Laplace, state: State, tolerance: float) -> State:
     return min(state, climb(model, revived, tolerance), key=lambda peak: peak.value)
 
 
-def climb(model: Laplace, start: State, tolerance: float) -> State:
+def climb(model: Laplace, start: LaplaceState, tolerance: float) -> LaplaceState:
     """One run of L-BFGS-B, over z with θ = θ₀ + ``basis`` z."""
     best, basis = start, _whitening(model, model.sensitivity(start)[1])
 
@@ -105,7 +105,7 @@ def _whitening(model: Laplace, curvature: Array) -> Array:
     return linalg.block_diag(by_beta, np.diag(np.add(rest, 1) ** -0.5))
 
 
-def hessian(model: Laplace, state: State, groups: int = _YEAR_GROUPS) -> Array:
+def hessian(model: Laplace, state: LaplaceState, groups: int = _YEAR_GROUPS) -> Array:
     """The Hessian of −ℓ, from one gradient for each group of years and each other parameter."""
     size, step, years = state.theta.size, 1e-4, np.concatenate(model.intercepts)
     labels = np.concatenate(
@@ -142,7 +142,7 @@ def _invert(H: Array, held: NDArray[np.bool_], n_beta: int) -> tuple[Array, bool
     return covariance, bool(values[0] > -5 * _FLATTEST)
 
 
-def _polish(model: Laplace, state: State, covariance: Array, limits: Array) -> State:
+def _polish(model: Laplace, state: LaplaceState, covariance: Array, limits: Array) -> LaplaceState:
     """Newton steps, for as long as they are short and gain."""
     for _ in range(3):
         step = -covariance @ state.gradient

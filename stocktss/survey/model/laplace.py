@@ -21,7 +21,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from stocktss.arrays import Array
 from stocktss.survey.model.arrow import Arrow, Layout
-from stocktss.survey.model.effects import Hyper, Prior
+from stocktss.survey.model.effects import EffectsPrior, Hyper
 from stocktss.survey.model.families import Family, Loss
 
 _NEWTON_STEPS = 200
@@ -31,7 +31,7 @@ _STEP = 1e-5  # of central differences in the dispersion, which are then good to
 
 
 @dataclass(frozen=True, eq=False)
-class State:
+class LaplaceState:
     """The approximation at one θ."""
 
     theta: Array
@@ -85,10 +85,10 @@ class Laplace:
         ]
         return [Loss(*((up - down) / (2 * _STEP) for up, down in pairs)) for pairs in ends]
 
-    def evaluate(self, theta: Array, near: State | None = None) -> State:
+    def evaluate(self, theta: Array, near: LaplaceState | None = None) -> LaplaceState:
         """The value and gradient, starting from a state nearby. Raises LinAlgError if there is no mode."""
         (beta, dispersion, hypers), effects = self.unpack(theta), self.layout.effects
-        prior, fixed = Prior(effects, hypers), (self.X @ beta).reshape(self.offset.shape) + self.offset
+        prior, fixed = EffectsPrior(effects, hypers), (self.X @ beta).reshape(self.offset.shape) + self.offset
         with np.errstate(over="ignore", invalid="ignore"):
             mode = _ModeSearch(self, prior, fixed, dispersion).run(near)
         eta = fixed + self.at_hauls(mode)
@@ -113,9 +113,9 @@ class Laplace:
         )
         if not np.isfinite(value + gradient.sum()):
             raise np.linalg.LinAlgError("the likelihood is not finite")
-        return State(theta.copy(), value, gradient, mode, shift, eta, spread, hessian)
+        return LaplaceState(theta.copy(), value, gradient, mode, shift, eta, spread, hessian)
 
-    def sensitivity(self, state: State) -> tuple[Array, Array]:
+    def sensitivity(self, state: LaplaceState) -> tuple[Array, Array]:
         """dû/dθ, and the Hessian in β of f(û, θ)."""
         (_, dispersion, hypers), layout = self.unpack(state.theta), self.layout
         weighted = layout.weighted(self.loss(state.eta, dispersion).weight) @ self.X
@@ -123,7 +123,7 @@ class Laplace:
         by_dispersion = [
             layout.At @ change.slope.ravel() for change in self._loss_slopes(state.eta, dispersion)
         ]
-        by_hypers = Prior(layout.effects, hypers).changes(state.mode)
+        by_hypers = EffectsPrior(layout.effects, hypers).changes(state.mode)
         moves = -state.hessian.solve(np.column_stack([by_beta, *by_dispersion, by_hypers]))
         return moves, (self.X.T @ weighted).toarray() + by_beta.T @ moves[:, : self.n_beta]
 
@@ -134,11 +134,11 @@ class _ModeSearch:
     The steps are solved by conjugate gradients, preconditioned by the last factors of H while those serve.
     """
 
-    def __init__(self, model: Laplace, prior: Prior, fixed: Array, dispersion: Array) -> None:
+    def __init__(self, model: Laplace, prior: EffectsPrior, fixed: Array, dispersion: Array) -> None:
         self._model, self._prior, self._fixed, self._dispersion = model, prior, fixed, dispersion
         self._factors: Arrow | None = None
 
-    def run(self, near: State | None) -> Array:
+    def run(self, near: LaplaceState | None) -> Array:
         u = np.zeros(self._model.layout.effects.size) if near is None else near.mode
         self._factors = None if near is None else near.hessian
         if not u.size:

@@ -10,10 +10,10 @@ import pandas as pd
 from scipy import linalg, optimize, special
 
 from stocktss.arrays import Array
-from stocktss.survey.data.design import Design
+from stocktss.survey.data.design import HaulDesign
 from stocktss.survey.data.hauls import Hauls
 from stocktss.survey.model.effects import SPATIAL, YEARLY
-from stocktss.survey.model.estimate import Estimate
+from stocktss.survey.model.estimate import LaplaceEstimate
 from stocktss.survey.model.laplace import Laplace
 from stocktss.survey.model.matern import ellipse
 
@@ -22,7 +22,7 @@ _ORDER = ("range", SPATIAL, YEARLY, "rho", "anisotropy_ratio", "anisotropy_angle
 _LINKS = {"rho": "atanh", "power": "logit", "anisotropy_angle": "none"}  # the rest are logs
 
 
-def linked_parameters(hauls: Hauls, model: Laplace, estimate: Estimate) -> pd.DataFrame:
+def linked_parameters(hauls: Hauls, model: Laplace, estimate: LaplaceEstimate) -> pd.DataFrame:
     """The value and error of each parameter on the scale of its interval, and that scale."""
     value, jacobian = _to_user_units(hauls, model, estimate.state.theta)
     se = np.sqrt(np.vecdot(jacobian @ estimate.covariance, jacobian))
@@ -85,7 +85,7 @@ def _to_user_units(hauls: Hauls, model: Laplace, theta: Array) -> tuple[Array, A
     return value, jacobian
 
 
-def _unstandardise(design: Design) -> Array:
+def _unstandardise(design: HaulDesign) -> Array:
     count = len(design.intercepts)
     jacobian = linalg.block_diag(np.eye(count), design.rotation)
     jacobian[:count, count:] = -design.centre @ design.rotation

@@ -25,11 +25,11 @@ from scipy import linalg, sparse
 
 from stocktss.arrays import Array
 from stocktss.survey.data.columns import Rows
-from stocktss.survey.data.design import Design
+from stocktss.survey.data.design import HaulDesign
 from stocktss.survey.geometry.mesh import Points
 from stocktss.survey.model.arrow import by_rows
 from stocktss.survey.model.effects import COLLAPSED, YEARLY
-from stocktss.survey.model.estimate import Estimate
+from stocktss.survey.model.estimate import LaplaceEstimate
 from stocktss.survey.model.families import Family
 from stocktss.survey.model.laplace import Laplace
 
@@ -153,8 +153,8 @@ class YearSurface:
 @dataclass(frozen=True, eq=False)
 class Surface:
     model: Laplace
-    estimate: Estimate
-    designs: tuple[Design, ...]
+    estimate: LaplaceEstimate
+    designs: tuple[HaulDesign, ...]
     layer_years: NDArray[np.int64]  # the year of each yearly field, if there are any
     log_unit: float
 

@@ -33,9 +33,8 @@ def test_maps_of_a_real_coast_have_land_and_figures_name_their_survey(hauls):
     for kind in ("mesh", "density", "residuals"):
         figure = st.plot(fit, kind)
         assert figure.get_suptitle().startswith("$x_1$: ")
-        land = next(
-            patch for ax in figure.axes for patch in ax.patches if patch.get_label() == "Land"
-        ).get_path()
+        (land,) = figure.axes[2 if kind == "residuals" else 0].patches
+        land = land.get_path()
         assert land.contains_point((537, 4747)) and not land.contains_point(
             (420, 4747)
         )  # Santiago, and the sea
