@@ -11,6 +11,7 @@ Lowest first; each part imports only from those above it in this list:
     ensemble, explore   samples fitted to data; regressions and regimes
     shared, validation  the productivity of many stocks at once; leave-future-out cross-validation
     ranking, comparison one ranking of static and time-varying fits
+    benchmarks          a fit's benchmarks, as the command reports them
 """
 
 from stocktss.recruitment.comparison import compare_recruitment

@@ -1,5 +1,7 @@
 """One ranking of static, autocorrelated and time-varying curves, by AICc on the same pairs."""
 
+from __future__ import annotations
+
 import functools
 import itertools
 import math
@@ -15,14 +17,9 @@ from stocktss.recruitment.curves.curve import CurveFunction
 from stocktss.recruitment.curves.formulas import CURVES
 from stocktss.recruitment.curves.properties import PARAMETERS
 from stocktss.recruitment.data.covariates import Covariates, prepare_pairs
-from stocktss.recruitment.data.pairs import (
-    Exclude,
-    TooFewPairs,
-    assumed_recruits,
-    list_years,
-)
+from stocktss.recruitment.data.pairs import Exclude, TooFewPairs, assumed_recruits, list_years
 from stocktss.recruitment.likelihood.model import CurveModel
-from stocktss.recruitment.ranking import CLEAR, LABELS, Fit, RecruitmentRanking
+from stocktss.recruitment.ranking import BEST, CLEAR, LABELS, Fit, RecruitmentRanking
 from stocktss.recruitment.static.bootstrap import MAX_REPLICATES
 from stocktss.recruitment.static.candidates import (
     FixedByCurve,
@@ -33,13 +30,12 @@ from stocktss.recruitment.static.candidates import (
     left_out_flag,
 )
 from stocktss.recruitment.static.flags import own_flags, warn_of
-from stocktss.recruitment.static.result import solve_model
 from stocktss.recruitment.time_varying.drift_test import VariationTest
-from stocktss.recruitment.time_varying.fit import VARIANCES, solve_walk
+from stocktss.recruitment.time_varying.fit import VARIANCES, solve_either, solve_walk
 from stocktss.recruitment.time_varying.model import WALK_CURVES, Vary, WalkModel, new_walk_model
 from stocktss.recruitment.time_varying.result import TimeVaryingFit
 from stocktss.recruitment.validation.leave_future_out import leave_future_out
-from stocktss.results.cautions import Caution, Cautions
+from stocktss.results.cautions import Caution
 from stocktss.stats import criteria
 
 _OUTLYING = 0.01
@@ -89,6 +85,16 @@ def compare_recruitment(
         n_jobs: Threads to use; by default all cores.
         executor: A ``concurrent.futures.Executor`` to use in their place.
         progress: Whether to show a bar.
+
+    Returns:
+        The ranking, with every fit, and a verdict on autocorrelation and drift.
+
+    Examples:
+        >>> import stocktss as st
+        >>> data = st.read_recruitment(st.example_path("recruitment/sr.csv"))
+        >>> ranking = st.compare_recruitment(data, ["ricker", "hockey_stick"], ar1=[False, True], time_varying="a")
+        >>> ranking.best.description
+        'Ricker with time-varying a (multiplicative)'
     """
     pairs, orders = prepare_pairs(data, exclude, covariates), check_orders(ar1, arma)
     plain = pairs[["ssb", "recruits"]]
@@ -100,7 +106,8 @@ def compare_recruitment(
     workers = Workers(n_jobs=n_jobs, executor=executor, progress=progress)
     models: list[CurveModel | WalkModel] = [*static, *walks]
     data_flags = assumed_recruits(pairs)
-    fits = parallel_map(functools.partial(_solve, data_flags), models, label="Curves", **workers)
+    solve = functools.partial(solve_either, data_flags=data_flags)
+    fits = parallel_map(solve, models, label="Curves", **workers)
     model_of = dict(zip(fits, models, strict=True))
     fits.sort(key=lambda fit: (round(fit.aicc, 6), fit.n_params))
     table, validation, test = _table(fits, pairs.shape[1] > 2), None, None
@@ -114,7 +121,7 @@ def compare_recruitment(
         elif variances == "reml":
             walk = solve_walk(walk._solver.model, data_flags, diffuse=True)
     best = walk if walk and isinstance(fits[0], TimeVaryingFit) else fits[0]
-    own = [flag.about("Best model") for flag in own_flags(best.flags)]
+    own = [flag.about(BEST) for flag in own_flags(best.flags)]
     own += _outlier_flags(next(fit for fit in fits if not isinstance(fit, TimeVaryingFit)))
     if walk and test and test.finds_drift:
         own += _doubts_of_drift(walk, test, fits)
@@ -151,10 +158,6 @@ def _doubts_of_drift(walk: TimeVaryingFit, test: VariationTest, fits: list[Fit])
         text = f"A constant {plain.name} fits better: what passes for drift may be a poor curve."
         doubts.append(DOUBTFUL_DRIFT(text))
     return doubts
-
-
-def _solve(data_flags: Cautions, model: CurveModel | WalkModel) -> Fit:
-    return solve_model(model, data_flags) if isinstance(model, CurveModel) else solve_walk(model, data_flags)
 
 
 def _walk_models(

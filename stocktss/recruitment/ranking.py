@@ -1,34 +1,42 @@
 """A ranking of recruitment models, and its verdict."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from stocktss import terms
-from stocktss.recruitment.data.pairs import (
-    exclusion_lines,
-)
+from stocktss.recruitment.codes import RIVAL_CURVES
+from stocktss.recruitment.data.summaries import exclusion_lines, pairs_in_words
 from stocktss.recruitment.static.result import RecruitmentFit
 from stocktss.recruitment.time_varying.drift_test import VariationTest
 from stocktss.recruitment.time_varying.result import TimeVaryingFit
 from stocktss.recruitment.validation.leave_future_out import RecruitmentCrossValidation
-from stocktss.results import Result, Summary, caution_lines, wrap
+from stocktss.results import Result, Summary, Tables, caution_lines, wrap
 from stocktss.results.cautions import Cautions
-from stocktss.text import counted, precise
+from stocktss.text import counted
 
 Fit = RecruitmentFit | TimeVaryingFit
 
 LABELS = ("curve", "errors", "process", "covariates")  # the columns that tell the models apart
 CLEAR = 2.0  # AICc units
+BEST = "Best model"  # the subject of the flags that come from it
 _SHOWN = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RecruitmentRanking(Result):
-    """``table`` has a row for each model, best first, and ``fits`` the fits in the same order.
+    """Recruitment models, ranked by AICc on the same pairs.
 
-    If walks were tried, ``walk`` is the best of them, with the path to show, and ``drift_test`` is its test.
+    Attributes:
+        table: A row for each model, best first.
+        fits: The fits in the same order, each with its own coded cautions.
+        walk: If walks were tried, the best of them, with the path to show.
+        drift_test: That walk's test.
+        cross_validation: The models' forecasts, if they were asked for.
+        flags: The cautions that ``summary()`` lists.
     """
 
     table: pd.DataFrame
@@ -40,10 +48,12 @@ class RecruitmentRanking(Result):
 
     @property
     def data(self) -> pd.DataFrame:
+        """The pairs, and any covariates."""
         return max((fit.data for fit in self.fits), key=lambda table: table.shape[1])
 
     @property
     def best(self) -> Fit:
+        """The fit with the lowest AICc."""
         return self.fits[0]
 
     @property
@@ -75,9 +85,7 @@ class RecruitmentRanking(Result):
     @property
     def shows_drift(self) -> bool:
         """Whether a walk comes first, or its test rejects a constant curve."""
-        return self.drift_test is not None and (
-            self.drift_test.finds_drift or isinstance(self.best, TimeVaryingFit)
-        )
+        return isinstance(self.best, TimeVaryingFit) or bool(self.drift_test and self.drift_test.finds_drift)
 
     @property
     def verdict(self) -> str:
@@ -103,9 +111,31 @@ class RecruitmentRanking(Result):
     @property
     def best_in_words(self) -> str:
         """The best model's estimates; for a walk, those of ``walk``."""
-        return estimates_in_words(
-            self.walk if self.walk and isinstance(self.best, TimeVaryingFit) else self.best
-        )
+        fit = self.walk if self.walk and isinstance(self.best, TimeVaryingFit) else self.best
+        return ", ".join(fit._estimates_in_words().values())
+
+    @property
+    def answer(self) -> str:
+        """The best model with its estimates, and the verdict."""
+        best = f"The best of {len(self.table)} models is {self.best.description}"
+        weight = self.table["weight"][0]
+        return f"{best}, with {weight:.0%} of the weight: {self.best_in_words}. {self.verdict}".strip()
+
+    @property
+    def cautions(self) -> Cautions:
+        """The flags, a caution if other models are close, and those of the drift and the forecasts."""
+        found = list(self.flags)
+        if rivals := int((self.table["delta_aicc"][1:] <= CLEAR).sum()):
+            others = counted(rivals, "other model lies", "other models lie")
+            found.append(
+                RIVAL_CURVES(f"{others} within 2 AICc units of the best: for advice, use an ensemble.")
+            )
+        further = (caution for part in further_results(self) for caution in part.cautions)
+        return tuple(dict.fromkeys([*found, *(x for x in further if x.about(BEST) not in found)]))
+
+    def _tables(self) -> Tables:
+        parts = [self.best_static, *further_results(self)]
+        return {"ranking": self.table} | {name: x for part in parts for name, x in part._tables().items()}
 
     def summary(self) -> Summary:
         top = self.table.head(_SHOWN)
@@ -119,16 +149,12 @@ class RecruitmentRanking(Result):
             "weight": top["weight"].map("{:.2f}".format),
             "": np.where(top["flags"] != "", "*", ""),
         }
-        heading = f"{counted(len(self.table), 'recruitment model')} ranked by AICc; {self.best._span()}"
+        heading = f"{counted(len(self.table), 'recruitment model')} ranked by AICc; {pairs_in_words(self.best.data)}"
         notes = [f"{len(self.table) - _SHOWN} more follow."] if len(self.table) > _SHOWN else []
         if (top["flags"] != "").any():
             notes.append("* marks a fit with flags.")
         lines = [heading, *exclusion_lines(self.data), "", pd.DataFrame(columns).to_string(index=False)]
-        lines += [
-            " ".join(notes),
-            "",
-            wrap(f"Best: {self.best.description}: {self.best_in_words}."),
-        ]
+        lines += [" ".join(notes), "", wrap(f"Best: {self.best.description}: {self.best_in_words}.")]
         lines = [*terms.with_definitions(lines, terms_of(self.best)), "", wrap(self.verdict)]
         return Summary("\n".join([*lines, *caution_lines(self.flags)]).replace("\n\n\n", "\n\n").rstrip())
 
@@ -139,13 +165,10 @@ def terms_of(fit: Fit) -> terms.Terms:
     return {r"\bsigma = ": formula, **terms.RECRUITMENT}
 
 
-def estimates_in_words(fit: Fit) -> str:
-    """Such as "a from 13.7 to 5.5, b = 0.2", where a follows a walk."""
-    words = {name: f"{name} = {precise(value)}" for name, value in fit.params.items()}
-    if isinstance(fit, TimeVaryingFit):
-        ends = fit.path.iloc[[0, -1]]
-        words |= {name: "{} from {} to {}".format(name, *map(precise, ends[name])) for name in fit.vary}
-    return ", ".join(words.values())
+def further_results(ranking: RecruitmentRanking) -> list[Result]:
+    """The results that a ranking's cautions, tables and page take in: any drift that it shows, and any forecasts."""
+    drift = [ranking.walk, ranking.drift_test] if ranking.shows_drift else []
+    return [result for result in (*drift, ranking.cross_validation) if result]
 
 
 def _kind(process: str) -> str:

@@ -5,7 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import stocktss as st
+from stocktss.recruitment.codes import DOUBTFUL_DRIFT, INFLUENTIAL_YEAR
 from stocktss.report._page import page_of
+from stocktss.results.codes import FAILED
 from tests.recruitment.slow import simulate
 
 
@@ -57,8 +59,9 @@ def test_the_verdict_is_the_test_s_even_where_aicc_is_unsure():
 def test_drift_that_stands_in_for_a_poor_curve_is_flagged():
     data = simulate("hockey_stick", sigma=0.1)
     data = data.sort_values("ssb").set_axis(data.index)
-    with pytest.warns(st.FitWarning, match="may be a poor curve"):
-        st.compare_recruitment(data, ["ricker", "hockey_stick"], time_varying="a")
+    with pytest.warns(st.FitWarning):
+        ranking = st.compare_recruitment(data, ["ricker", "hockey_stick"], time_varying="a")
+    assert DOUBTFUL_DRIFT.among(ranking.flags)
 
 
 def test_covariates_are_tried_on_the_same_years():
@@ -71,7 +74,7 @@ def test_covariates_are_tried_on_the_same_years():
 
 def test_models_too_large_for_the_series_are_left_out_with_a_flag():
     ranking = st.compare_recruitment(simulate(n=5), ar1=[False, True], time_varying=True)
-    assert (ranking.table["n_params"] == 3).all() and any("too few for 19" in flag for flag in ranking.flags)
+    assert (ranking.table["n_params"] == 3).all() and "19" in FAILED.among(ranking.flags)[0]
     with pytest.raises(st.InputError, match="Too few pairs"):
         st.compare_recruitment(simulate(n=4))
 
@@ -79,13 +82,13 @@ def test_models_too_large_for_the_series_are_left_out_with_a_flag():
 @pytest.mark.parametrize(("row", "factor", "words"), [(-1, 0.003, "below"), (10, 300, "above")])
 def test_one_year_far_from_the_curve_is_named_until_it_is_excluded(row, factor, words):
     data = simulate("ricker")
-    assert not any("SDs" in flag for flag in st.compare_recruitment(data, "ricker").flags)
+    assert not INFLUENTIAL_YEAR.among(st.compare_recruitment(data, "ricker").flags)
     year = data.index[row]
     data.loc[year, "recruits"] *= factor
-    (flag,) = (flag for flag in st.compare_recruitment(data, "ricker").flags if "SDs" in flag)
+    (flag,) = INFLUENTIAL_YEAR.among(st.compare_recruitment(data, "ricker").flags)
     assert f"spawned in {year}" in flag and f"SDs {words}" in flag and f"--exclude {year}" in flag
     assert ("incomplete year class" in flag) == (row == -1)
-    assert not any("SDs" in flag for flag in st.compare_recruitment(data, "ricker", exclude=[year]).flags)
+    assert not INFLUENTIAL_YEAR.among(st.compare_recruitment(data, "ricker", exclude=[year]).flags)
 
 
 def test_drift_that_passes_its_test_but_trails_by_aicc_is_called_slight():

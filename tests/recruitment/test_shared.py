@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import stocktss as st
+from stocktss.recruitment.codes import DOUBTFUL_DRIFT
 from tests.recruitment.slow_walks import joint_walk, many_stocks
 
 TABLE = many_stocks("trend by region", 4, 30, step=0.2).drop(index=[5, 6, 50])
@@ -55,8 +56,9 @@ def test_the_layout_and_the_units_change_nothing(found):
 def test_shared_good_and_bad_years_are_flagged_and_excluded_years_are_marked():
     table = many_stocks("one trend", step=0.0)
     table["recruits"] *= np.random.default_rng(0).lognormal(0, 0.8, 40)[table["year"] - 1970]
-    with pytest.warns(st.FitWarning, match="tend to reverse"):
+    with pytest.warns(st.FitWarning):
         found = st.fit_shared_productivity(table, exclude="1972-1974")
+    assert DOUBTFUL_DRIFT.among(found.flags)
     assert "Years excluded: 1972-1974" in found.summary()
     assert list(found.conf_int().query("excluded").loc["s0"].index) == [1972, 1973, 1974]
 

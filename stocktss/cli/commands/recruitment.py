@@ -16,7 +16,7 @@ what their productivities share.
 
 import argparse
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 from stocktss.cli._options import add_shared, use_example, whole_number, workers
 from stocktss.cli._output import write_results
@@ -26,14 +26,8 @@ from stocktss.cli._values import year_list
 from stocktss.errors import InputError
 
 if TYPE_CHECKING:
-    import pandas as pd
-
-    from stocktss.recruitment import RecruitmentRanking
-    from stocktss.results import Result
-
-    Findings = tuple[list[object], dict[str, pd.DataFrame]]  # for the report, and to write by file name
-    Shown = TypeVar("Shown", bound=Result)
-
+    from stocktss.recruitment import RecruitmentRanking, SharedProductivity
+    from stocktss.results import Findings
 
 _HELP = {
     "recruitment": "a table of SSB and recruits, or an assessment",
@@ -52,18 +46,8 @@ _HELP = {
     "--bootstrap": "refit the best static curve N times (default: 2000)",
     "--ensemble": "draw 1,000 curves for advice, by this method",
 }
-_ONE_STOCK = [
-    "curves",
-    "covariate",
-    "spr0",
-    "time-varying",
-    "test-size",
-    "variances",
-    "benchmarks",
-    "cross-validate",
-    "bootstrap",
-    "ensemble",
-]
+_ALSO_WITH_BY = ("recruitment", "--errors", "--exclude", "--by", "--group")
+_ONE_STOCK = [flag[2:] for flag in _HELP if flag not in _ALSO_WITH_BY]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -96,13 +80,13 @@ def run(args: argparse.Namespace) -> None:
     if args.group and not args.by:
         raise InputError("--group goes with --by.")
     options = reading_options(args, "recruitment", args.recruitment)
-    results, tables = (_many_stocks if args.by else _one_stock)(args, options)
+    results = [_many_stocks(args, options)] if args.by else _further(args, _one_stock(args, options))
     if args.out:
         where = {key: options.get(key) for key in ("n_file", "f_file", "encoding")}
-        write_results(args, *results, tables=tables, inputs=stock_files(args.recruitment, **where))
+        write_results(args, *results, inputs=stock_files(args.recruitment, **where))
 
 
-def _one_stock(args: argparse.Namespace, options: dict[str, Any]) -> "Findings":
+def _one_stock(args: argparse.Namespace, options: dict[str, Any]) -> "RecruitmentRanking":
     import stocktss as st
     from stocktss.recruitment.curves.formulas import CURVES
     from stocktss.recruitment.time_varying.model import WALK_CURVES
@@ -118,28 +102,38 @@ def _one_stock(args: argparse.Namespace, options: dict[str, Any]) -> "Findings":
         cross_validate=args.cross_validate or False, **workers(args),
     )  # fmt: skip
     say(ranking.summary())
-    results: list[object] = [ranking]
-    tables, static = {"ranking": ranking.table}, ranking.best_static
-    if args.out:
-        tables |= {
-            "parameters": static.conf_int(),
-            "curve": static.predict(),
-            "residuals": static.residuals(),
-        }
-        tables |= {"excluded": static.excluded} if args.exclude else {}
-    steps = [
-        (args.time_varying or ranking.shows_drift, _drift),
-        (args.cross_validate, _validation),
-        (args.benchmarks, _benchmarks),
-        (args.bootstrap, _bootstrap),
-        (args.ensemble, _ensemble),
-    ]
-    for found, more in (step(args, ranking) for wanted, step in steps if wanted):
-        results, tables = results + found, tables | more
-    return results, tables
+    return ranking
 
 
-def _many_stocks(args: argparse.Namespace, options: dict[str, Any]) -> "Findings":
+def _further(args: argparse.Namespace, ranking: "RecruitmentRanking") -> list["Findings"]:
+    """Print each further result as it is found. Returns the ranking, and those that it does not report itself."""
+    from stocktss.recruitment.benchmarks import FitBenchmarks
+    from stocktss.recruitment.ensemble.fit import USUAL_CURVES, recruitment_ensemble
+    from stocktss.results import wrap
+
+    results: list[Findings] = [ranking]
+    walk = ranking.walk if args.time_varying or ranking.shows_drift else None
+    if walk and ranking.drift_test:
+        say(f"\n{walk}")
+        results += [] if ranking.shows_drift else [walk, ranking.drift_test]
+    elif args.time_varying:
+        raise InputError(f"--time-varying needs at least 6 pairs; there are {len(ranking.data)}.")
+    if ranking.cross_validation:
+        say(f"\n{ranking.cross_validation}")
+    if args.benchmarks:
+        results.append(FitBenchmarks(walk or ranking.best_static, args.spr0))
+        say(f"\n{wrap(results[-1].answer)}")
+    if args.bootstrap:
+        results.append(ranking.best_static.bootstrap(args.bootstrap, seed=args.seed, **workers(args)))
+        say(f"\n{results[-1]}")
+    if args.ensemble:
+        options = {"errors": args.errors, "method": args.ensemble, "seed": args.seed, **workers(args)}
+        results.append(recruitment_ensemble(ranking.data, args.curves or USUAL_CURVES, **options))
+        say(f"\n{results[-1]}")
+    return results
+
+
+def _many_stocks(args: argparse.Namespace, options: dict[str, Any]) -> "SharedProductivity":
     import pandas as pd
 
     import stocktss as st
@@ -169,66 +163,7 @@ def _many_stocks(args: argparse.Namespace, options: dict[str, Any]) -> "Findings
         pairs, args.by, groups=args.group, exclude=args.exclude, **workers(args)
     )
     say(found.summary())
-    return [found], {
-        "structures": found.table,
-        "paths": found.conf_int(),
-        "stocks": found.groups.join(found.params),
-    }
-
-
-def _shown(result: "Shown") -> "Shown":
-    say(f"\n{result.summary()}")
-    return result
-
-
-def _drift(args: argparse.Namespace, ranking: "RecruitmentRanking") -> "Findings":
-    if ranking.walk is None:
-        raise InputError(f"--time-varying needs at least 6 pairs; there are {len(ranking.data)}.")
-    walk = _shown(ranking.walk)
-    tables = {"path": walk.path, "filtered_path": walk.filtered}
-    tables |= {"periods": walk.compare_periods()} if walk.variances == "integrated" else {}
-    if not (args.out and ranking.drift_test):
-        return [], tables
-    from stocktss.report.recruitment.time_varying import variation_page
-
-    test = variation_page(ranking.drift_test, after_ranking=True)
-    return [test] if ranking.shows_drift else [walk, test], tables
-
-
-def _validation(args: argparse.Namespace, ranking: "RecruitmentRanking") -> "Findings":
-    assert ranking.cross_validation is not None
-    found = _shown(ranking.cross_validation)
-    return [], {"cross_validation": found.table, "regimes": found.regimes}
-
-
-def _benchmarks(args: argparse.Namespace, ranking: "RecruitmentRanking") -> "Findings":
-    import pandas as pd
-
-    from stocktss.report.recruitment.time_varying import benchmarks_page
-    from stocktss.results import wrap
-
-    fit = ranking.walk if ranking.walk and (args.time_varying or ranking.shows_drift) else ranking.best_static
-    table = fit.benchmarks(args.spr0)
-    if isinstance(table, pd.Series):
-        table = pd.DataFrame([table.to_dict()])
-    page = benchmarks_page(fit, table, args.spr0)
-    say(f"\n{wrap(page.answer)}")
-    return [page], {"benchmarks": table}
-
-
-def _bootstrap(args: argparse.Namespace, ranking: "RecruitmentRanking") -> "Findings":
-    boot = _shown(ranking.best_static.bootstrap(args.bootstrap, seed=args.seed, **workers(args)))
-    return [boot], {"bootstrap_intervals": boot.conf_int(), "bootstrap_replicates": boot.params}
-
-
-def _ensemble(args: argparse.Namespace, ranking: "RecruitmentRanking") -> "Findings":
-    from stocktss.recruitment.ensemble.fit import USUAL_CURVES, recruitment_ensemble
-
-    curves = args.curves or USUAL_CURVES
-    ensemble = recruitment_ensemble(
-        ranking.data, curves, errors=args.errors, method=args.ensemble, seed=args.seed, **workers(args)
-    )
-    return [_shown(ensemble)], {"ensemble": ensemble.table, "ensemble_models": ensemble.models}
+    return found
 
 
 def _names(text: str) -> list[str]:

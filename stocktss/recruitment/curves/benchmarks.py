@@ -20,9 +20,7 @@ import pandas as pd
 from stocktss.arrays import Array
 from stocktss.errors import check_number
 from stocktss.recruitment.curves.steepness import SSB_SCAN, solve_steepness
-from stocktss.recruitment.data.pairs import list_years
 from stocktss.stats.intervals import tail_of
-from stocktss.text import readable
 
 BENCHMARKS = ("smsy", "umsy", "sgen", "seq")
 
@@ -60,11 +58,8 @@ def searched_benchmarks(curve: Callable[[Any], Any], spr0: float) -> Array:
     smsy = minimize_scalar(lambda s: s - curve(s) * spr0, bounds=ssb[[top - 1, top + 1]], options=options).x
     ssb = np.append(ssb[ssb < smsy], smsy)
     first = int(np.argmax(curve(ssb[1:]) * spr0 >= smsy))
-    sgen = (
-        brentq(lambda s: curve(s) * spr0 - smsy, ssb[first], ssb[first + 1], xtol=1e-14 * smsy)
-        if first
-        else 0.0
-    )
+    bracket = ssb[first : first + 2]
+    sgen = brentq(lambda s: curve(s) * spr0 - smsy, *bracket, xtol=1e-14 * smsy) if first else 0.0
     return np.array([smsy, 1 - smsy / (curve(smsy) * spr0), sgen, seq])
 
 
@@ -77,19 +72,3 @@ def benchmark_table(estimates: Array, draws: Array, level: float) -> pd.DataFram
     table = pd.DataFrame({name + end: v[i] for i, name in enumerate(BENCHMARKS) for end, v in parts.items()})
     table[none] = np.nan
     return table.assign(p_below_replacement=below.mean(axis=0), note=np.where(none, "below replacement", ""))
-
-
-def benchmarks_in_words(table: pd.DataFrame, spr0: float | None) -> str:
-    """The last row of such a table, any rows that have none, and the units."""
-    row, below = table.iloc[-1], table.index[table["note"] != ""]
-    values = [[readable(row[name + end]) for end in ("", "_lower", "_upper")] for name in BENCHMARKS]
-    parts = [
-        f"{name.capitalize()} {{}} ({{}} to {{}})".format(*v)
-        for name, v in zip(BENCHMARKS, values, strict=True)
-    ]
-    text = "there are no benchmarks" if row["note"] else f"{', '.join(parts)}, with 95% intervals"
-    text = f"in {row.name}, {text}." if len(table) > 1 else f"{text}."
-    if len(below):
-        text += " The curve lies below replacement" + (f" in {list_years(below)}." if len(table) > 1 else ".")
-    units = "one spawner, in the units of SSB (set spr0 if it is not)" if spr0 is None else f"{spr0:g} of SSB"
-    return f"{text} A recruit is taken as {units}."

@@ -1,5 +1,7 @@
 """One stock-recruitment curve with known parameters."""
 
+from __future__ import annotations
+
 import inspect
 import math
 from collections.abc import Callable, Sequence
@@ -38,13 +40,20 @@ OWN = -1  # the code of a user's own curve, which kernels cannot call
 class Curve:
     """Recruits as a function of spawning biomass. Call it on a number, an array or a Series of SSB.
 
-        Curve("ricker", a=1.2, b=3e-6)
-        Curve("beverton_holt", h=0.8, r0=2e6, spr0=1.3)
-        Curve(lambda ssb, k: k * np.sqrt(ssb), k=40)
+    Args:
+        curve: One of the nine names, or a function of an array of SSB and of named parameters.
+        **params: ``a``, ``b`` and, where the curve has it, ``g``. Beverton-Holt and Ricker also take steepness
+            ``h`` and unfished recruitment ``r0``, with ``spr0``, the unfished SSB per recruit.
 
-    ``curve`` is one of the nine names, or a function of an array of SSB and of named parameters.
-    ``params`` are ``a``, ``b`` and, where the curve has it, ``g``. Beverton-Holt and Ricker also take
-    steepness ``h`` and unfished recruitment ``r0``, with ``spr0``, the unfished SSB per recruit.
+    Attributes:
+        name: The curve's name, or that of your function.
+
+    Examples:
+        >>> import stocktss as st
+        >>> st.Curve("beverton_holt", h=0.6, r0=1000, spr0=2)
+        Curve('beverton_holt', a=1200, b=400)
+        >>> st.Curve(lambda ssb, k: k * ssb**0.5, k=40)(100)
+        400.0
     """
 
     name: str
@@ -81,14 +90,17 @@ class Curve:
 
     @property
     def params(self) -> pd.Series:
+        """The parameters, by name."""
         return pd.Series(dict(self._values), dtype=float)
 
     @property
     def a(self) -> float:
+        """The parameter a of ``formula``."""
         return dict(self._values).get("a", math.nan)
 
     @property
     def b(self) -> float:
+        """The parameter b of ``formula``."""
         return dict(self._values).get("b", math.nan)
 
     @property
@@ -103,6 +115,7 @@ class Curve:
 
     @property
     def formula(self) -> str:
+        """Recruits R in terms of SSB S, as text."""
         if self._function is None:
             return f"R = {FORMS[self.name].formula}"
         return f"R = {self.name}({', '.join(['S', *dict(self._values)])})"

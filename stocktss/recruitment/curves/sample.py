@@ -1,8 +1,9 @@
 """A sample of recruitment models. Row i says R = curve_i(S)·m, with m drawn from that row's error law."""
 
-from collections.abc import Mapping
+from __future__ import annotations
+
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple, Self, TypeAlias
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -20,18 +21,19 @@ from stocktss.recruitment.curves.search_units import B_POWER
 from stocktss.recruitment.curves.truncation import deviate_bounds, mean_keeping_factor, recruitment_limits
 from stocktss.recruitment.data.pairs import check_pairs, require_pairs
 from stocktss.recruitment.data.prediction import as_ssb, band_table, ssb_grid
-from stocktss.results import Result, Summary, caution_lines
+from stocktss.recruitment.data.summaries import summary_of
+from stocktss.results import Result, Summary, Tables
 from stocktss.results.cautions import Caution, Cautions
 from stocktss.stats.intervals import tail_of
 from stocktss.text import counted
 
-if TYPE_CHECKING:
-    from stocktss.recruitment.static.bootstrap import RecruitmentBootstrap
-    from stocktss.recruitment.static.result import RecruitmentFit
-    from stocktss.recruitment.time_varying.result import TimeVaryingFit
-
-Source: TypeAlias = "Curve | RecruitmentFit | TimeVaryingFit | RecruitmentBootstrap | pd.DataFrame | Ensemble"
 _MAX_RHO = 0.99
+
+
+class GivesEnsemble(Protocol):
+    """A fit, a bootstrap or an ensemble."""
+
+    def _as_ensemble(self) -> Ensemble: ...
 
 
 class EnsembleArrays(NamedTuple):
@@ -53,10 +55,21 @@ class EnsembleArrays(NamedTuple):
 class Ensemble(Result):
     """Recruitment models of equal weight, one to a row.
 
-    ``table`` needs the columns ``curve``, ``a``, ``b`` and ``sigma``. It may have ``g``, ``errors``
-    (lognormal if absent), ``rho``, and ``deviate_lower`` and ``deviate_upper``, which truncate the unit
-    normal deviate. ``data`` is the table of SSB and recruits that the rows were fitted to, if known.
-    ``flags`` are cautions.
+    Args:
+        table: It needs the columns ``curve``, ``a``, ``b`` and ``sigma``. It may have ``g``, ``errors`` (lognormal
+            if absent), ``rho``, and ``deviate_lower`` and ``deviate_upper``, which truncate the unit normal deviate.
+        data: The SSB and recruits that the rows were fitted to, if known.
+        flags: Cautions to pass on to whatever uses the ensemble. A plain string gets the code "uncoded".
+
+    Attributes:
+        table, data, flags: As given, once checked.
+
+    Examples:
+        >>> import stocktss as st
+        >>> import pandas as pd
+        >>> rows = pd.DataFrame({"curve": "hockey_stick", "a": [2.0, 3.0], "b": 100.0, "sigma": 0.5})
+        >>> st.Ensemble(rows).recruits([50, 200]).tolist()
+        [[100.0, 200.0], [150.0, 300.0]]
     """
 
     table: pd.DataFrame
@@ -72,31 +85,33 @@ class Ensemble(Result):
 
     @staticmethod
     def of(
-        source: Source, *, sigma: float | None = None, errors: str | None = None, rho: float | None = None
-    ) -> "Ensemble":
+        source: Curve | GivesEnsemble | pd.DataFrame,
+        *,
+        sigma: float | None = None,
+        errors: str | None = None,
+        rho: float | None = None,
+    ) -> Ensemble:
         """An ensemble from ``source``: a Curve or a fit (one row), a bootstrap, a table or an Ensemble.
 
         ``sigma``, ``errors`` and ``rho`` replace the source's own. A Curve has none, and so needs ``sigma``.
         """
         given = {"sigma": sigma, "errors": errors, "rho": rho}
         given = {name: value for name, value in given.items() if value is not None}
-        if isinstance(source, Result) and hasattr(source, "ensemble"):  # a bootstrap
-            source = source.ensemble()
         if isinstance(source, pd.DataFrame):
             return Ensemble(source.assign(**given))
-        if isinstance(source, Ensemble):
-            table = source.table.assign(**given)
-            return Ensemble(table, data=source.data, flags=source.flags) if given else source
         if isinstance(source, Curve):
             if sigma is None:
                 raise InputError("A Curve has no scatter: give Ensemble.of(curve, sigma=0.5), or a fit.")
-            return Ensemble(_row(source, given))
-        if not hasattr(source, "_ensemble_row"):
+            return Ensemble(curve_row(source, **given))
+        if not hasattr(source, "_as_ensemble"):
             raise InputError(
                 f"Expected an Ensemble, its table, a Curve or a recruitment fit; got {type(source).__name__}."
             )
-        scatter, flags = source._ensemble_row()
-        return Ensemble(_row(source.curve, scatter | given), data=source.data, flags=flags)
+        own = source._as_ensemble()
+        return Ensemble(own.table.assign(**given), data=own.data, flags=own.flags) if given else own
+
+    def _as_ensemble(self) -> Ensemble:
+        return self
 
     def __len__(self) -> int:
         return len(self.table)
@@ -119,10 +134,8 @@ class Ensemble(Result):
     def arrays(self) -> EnsembleArrays:
         """The rows as plain vectors, for a compiled simulator."""
         table, size = self.table, len(self.table)
-        code, law = (
-            pd.Index(labels).get_indexer(pd.Index(table[column])).astype(np.int64)
-            for column, labels in (("curve", CURVES), ("errors", ERRORS))
-        )
+        code = pd.Index(CURVES).get_indexer(pd.Index(table["curve"])).astype(np.int64)
+        law = pd.Index(ERRORS).get_indexer(pd.Index(table["errors"])).astype(np.int64)
         a, b, g, sigma, rho = (table[name].to_numpy(np.float64, copy=True) for name in PARAMETERS)
         lower, upper, rescale = np.full(size, -np.inf), np.full(size, np.inf), np.ones(size)
         if "deviate_lower" in table:
@@ -164,9 +177,8 @@ class Ensemble(Result):
         with np.errstate(all="ignore"):
             ratio = pairs["recruits"].to_numpy() / self.recruits(pairs["ssb"])
             residuals = np.where(self.arrays().law[:, None] == LOGNORMAL, np.log(ratio), ratio - 1)
-            before, after = (
-                r - r.mean(axis=1)[:, None] for r in (residuals[:, follows], residuals[:, follows + 1])
-            )
+            lagged = residuals[:, follows], residuals[:, follows + 1]
+            before, after = (r - r.mean(axis=1)[:, None] for r in lagged)
             rho = (before * after).sum(axis=1) / np.sqrt((before**2).sum(axis=1) * (after**2).sum(axis=1))
         return np.clip(np.nan_to_num(rho), -_MAX_RHO, _MAX_RHO)
 
@@ -222,13 +234,20 @@ class Ensemble(Result):
         medians.insert(0, "share", groups.size() / len(self))
         return medians.sort_values("share", ascending=False).reset_index()
 
+    @property
+    def answer(self) -> str:
+        """How many curves there are, and of which kinds."""
+        shares = ", ".join(f"{name} {share:.0%}" for name, share in self.shares.items())
+        return f"The ensemble has {counted(len(self), 'recruitment curve')}: {shares}."
+
+    def _tables(self) -> Tables:
+        return {"ensemble": self.table}
+
     def summary(self) -> Summary:
         cut = ", truncated" if "deviate_lower" in self.table else ""
-        lines = [
-            f"Ensemble of {counted(len(self), 'recruitment curve')}{cut}; median parameters:",
-            self.medians().to_string(index=False, float_format="{:.3g}".format, na_rep=""),
-        ]
-        return Summary("\n".join([*lines, *caution_lines(self.flags)]))
+        heading = f"Ensemble of {counted(len(self), 'recruitment curve')}{cut}; median parameters:"
+        medians = self.medians().to_string(index=False, float_format="{:.3g}".format, na_rep="")
+        return summary_of(heading, None, self.flags, medians)
 
     def _grid(self) -> Array:
         """SSB over the data or, without data, to three times that at which the typical curve bends."""
@@ -256,7 +275,8 @@ def curve_quantiles(curves: Array, noise: Array, level: float) -> Array:
     return np.column_stack([np.quantile(curves, [0.5, *ends], axis=0).T, years])
 
 
-def _row(curve: Curve, scatter: Mapping[str, object]) -> pd.DataFrame:
+def curve_row(curve: Curve, **scatter: object) -> pd.DataFrame:
+    """The table of an ensemble of one curve."""
     if curve.code == OWN:
         raise InputError(f"An ensemble holds the nine named curves only; {curve.name} is your own function.")
     return pd.DataFrame([{"curve": curve.name, "a": curve.a, "b": curve.b, "g": curve.g, **scatter}])

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stocktss.arrays import Array
-from stocktss.recruitment.curves.error_laws import GAMMA, LOGNORMAL, NORMAL, fill_multipliers
+from stocktss.recruitment.curves.error_laws import ERRORS, GAMMA, LOGNORMAL, NORMAL, fill_multipliers
 
 _FAR = 8.0  # standard deviations, beyond which a bound cuts off nothing
 _LEAST_KEPT = 0.5  # standard deviations on each side of the curve, however poorly a row fits
@@ -23,6 +23,14 @@ def recruitment_limits(recruits: Array) -> tuple[float, float]:
     ordered = np.sort(recruits)
     low = max(ordered[0] - (ordered[1] - ordered[0]) / 2, ordered[0] / 2)
     return float(low), float(ordered[-1] + (ordered[-1] - ordered[-2]) / 2)
+
+
+def law_multipliers(law: str | NDArray[np.int64], sigma: Array, z: Array) -> Array:
+    """Untruncated multipliers for a row of unit deviates to each sigma, by one law's name or each row's code."""
+    codes = np.full(len(z), ERRORS.index(law)) if isinstance(law, str) else law
+    out, far = np.array(z, order="C"), np.full(len(z), np.inf)
+    fill_multipliers(codes, np.array(sigma), -far, far, np.ones(len(z)), out, out)
+    return out
 
 
 def multiplier_cdf(law: NDArray[np.int64], sigma: Array, ratio: Array) -> Array:
@@ -59,6 +67,4 @@ def _mean_multiplier(law: NDArray[np.int64], sigma: Array, lower: Array, upper: 
     start, end = np.maximum(lower, zero)[:, None], np.minimum(upper, _FAR + sigma)[:, None]
     z = start + (end - start) * (nodes + 1) / 2
     mass = weights * (end - start) / 2 * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
-    free = np.full(law.size, np.inf)
-    fill_multipliers(law, sigma, -free, free, np.ones(law.size), z, z)
-    return (mass * z).sum(axis=1) / (ndtr(upper) - ndtr(lower))
+    return (mass * law_multipliers(law, sigma, z)).sum(axis=1) / (ndtr(upper) - ndtr(lower))

@@ -1,1 +1,1 @@
-"""The checked pairs of SSB and recruits, their covariates, and the SSB at which to predict."""
+"""The checked pairs of SSB and recruits, their covariates, the SSB at which to predict, and what summaries say."""

@@ -215,9 +215,3 @@ def excluded_pairs(pairs: pd.DataFrame) -> pd.DataFrame:
     """The ``ssb`` and ``recruits`` of the years that were left out of ``pairs``."""
     rows = [row for row in pairs.attrs.get(_EXCLUDED, ()) if row[0] not in pairs.index]
     return pd.DataFrame(rows, columns=["year", "ssb", "recruits"]).set_index("year").astype(float)
-
-
-def exclusion_lines(pairs: pd.DataFrame | None) -> list[str]:
-    """A summary's line on the years left out, or nothing."""
-    years = () if pairs is None else excluded_pairs(pairs).index
-    return [f"Years excluded: {list_years(years)}"] if len(years) else []

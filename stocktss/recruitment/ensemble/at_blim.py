@@ -18,7 +18,6 @@ from stocktss.parallel import generator
 from stocktss.recruitment.codes import UNKNOWN_CEILING
 from stocktss.recruitment.data.pairs import TooFewPairs
 from stocktss.recruitment.ensemble.fit import FittedEnsemble, recruitment_ensemble
-from stocktss.results.cautions import Cautions
 
 AT_BLIM, BLEND = "hockey_stick_at_blim", "blend"
 _MOST_GAIN = 2.0  # of a curve's highest recruitment anywhere, over its highest within the observed SSB
@@ -27,7 +26,11 @@ _REACH = 100.0  # how many times below and above the observed SSB that is sought
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Blend(FittedEnsemble):
-    """Free curves, and in the rows ``at_blim`` hockey sticks that break at Blim."""
+    """Free curves, and hockey sticks that break at Blim.
+
+    Attributes:
+        at_blim: Which rows are those hockey sticks. The other fields are a ``FittedEnsemble``'s.
+    """
 
     at_blim: NDArray[np.bool_]
 
@@ -57,14 +60,19 @@ def blend_at(blim: float, pairs: pd.DataFrame, n: int, **options: Any) -> Blend:
     table = pd.concat([kept, sticks.table.iloc[len(kept) :]]).iloc[order].reset_index(drop=True)
     models = pd.concat([free.models, sticks.models.set_axis([AT_BLIM])]).rename_axis("model")
     counts = [*(kept["curve"].eq(name).sum() for name in free.models["curve"]), n - len(kept)]
-    flags = _overreach_flags(overreach.mean())
-    if flags:
-        warn(flags[0])
+    flags = list(sticks.flags)
+    if overreach.mean() >= 0.1:
+        text = (
+            f"The data do not fix the ceiling to recruitment: {overreach.mean():.0%} of the free curves more than "
+            "double outside the observed SSB. Hockey sticks at Blim replace them, so the points rest the more on Blim."
+        )
+        flags.append(UNKNOWN_CEILING(text))
+        warn(text)
     return Blend(
         table,
         at_blim=order >= len(kept),
         data=sticks.data,
-        flags=(*sticks.flags, *flags),
+        flags=tuple(flags),
         method=sticks.method,
         weighting=sticks.weighting,
         seed=sticks.seed,
@@ -88,11 +96,3 @@ def _overreaching(curves: FittedEnsemble) -> NDArray[np.bool_]:
     low, high = curves.data["ssb"].min(), curves.data["ssb"].max()
     seen = curves.recruits(np.geomspace(low, high, 50)).max(axis=1)
     return curves.recruits(np.geomspace(low / _REACH, high * _REACH, 200)).max(axis=1) > _MOST_GAIN * seen
-
-
-def _overreach_flags(share: float) -> Cautions:
-    flag = UNKNOWN_CEILING(
-        f"The data do not fix the ceiling to recruitment: {share:.0%} of the free curves more than double outside "
-        "the observed SSB. Hockey sticks at Blim replace them, so the points rest the more on Blim."
-    )
-    return (flag,) if share >= 0.1 else ()

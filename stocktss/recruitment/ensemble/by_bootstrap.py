@@ -75,10 +75,8 @@ def _select(
     # Gumbel noise on −AIC/2 picks each model with its Akaike weight. Curves at their limits can coincide:
     # a trace of the same noise shares such ties out, which rounding would otherwise decide.
     chosen = (support + rng.gumbel(size=support.shape) * (1.0 if smooth else 1e-4)).argmax(axis=0)
-    limited = np.array(
-        [_b_at_limit(s, found.params, weights) for s, found in zip(solvers, answers, strict=True)]
-    )
-    return chosen, rows[chosen, np.arange(count)], limited[chosen, np.arange(count)]
+    limited = [_b_at_limit(s, found.params, weights) for s, found in zip(solvers, answers, strict=True)]
+    return chosen, rows[chosen, np.arange(count)], np.array(limited)[chosen, np.arange(count)]
 
 
 def _b_at_limit(solver: Solver, params: Array, weights: Array | None) -> np.ndarray:

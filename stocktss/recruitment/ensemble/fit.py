@@ -1,5 +1,7 @@
 """The fit of an ensemble, which carries the doubt about a curve's form and parameters into advice."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -15,14 +17,8 @@ from stocktss.parallel import Workers, resolve_seed
 from stocktss.recruitment.codes import CURVE_AT_LIMIT, CURVE_PRIORS, POOR_MIXING, TOO_CERTAIN
 from stocktss.recruitment.curves.sample import Ensemble
 from stocktss.recruitment.data.covariates import prepare_pairs
-from stocktss.recruitment.data.pairs import (
-    Exclude,
-    as_numbers,
-    as_years,
-    assumed_recruits,
-    exclusion_lines,
-    list_years,
-)
+from stocktss.recruitment.data.pairs import Exclude, as_numbers, as_years, assumed_recruits, list_years
+from stocktss.recruitment.data.summaries import summary_of
 from stocktss.recruitment.ensemble import model_weights
 from stocktss.recruitment.ensemble.by_bootstrap import as_table, bootstrap_rows
 from stocktss.recruitment.ensemble.priors import QUANTITIES
@@ -32,7 +28,7 @@ from stocktss.recruitment.static.bootstrap import MAX_REPLICATES
 from stocktss.recruitment.static.candidates import FixedByCurve, candidate_models, check_orders, left_out_flag
 from stocktss.recruitment.static.flags import warn_of
 from stocktss.recruitment.static.result import RecruitmentFit, solve_model
-from stocktss.results import Summary, caution_lines, wrap
+from stocktss.results import Summary, Tables
 from stocktss.results.cautions import Caution
 from stocktss.stats import criteria
 from stocktss.text import table_text
@@ -49,21 +45,32 @@ _WEIGHTINGS = {
 class FittedEnsemble(Ensemble):
     """An Ensemble with the evidence behind it.
 
-    ``models`` has a row for each model, most probable first: its ``probability``, its best fit's ``loglik``
-    and ``aicc``, and after MCMC its ``log_evidence``, ``dic``, ``p_d``, ``r_hat`` and effective size ``ess``.
+    Attributes:
+        table: A row for each curve, with its parameters and errors.
+        data: The pairs that were fitted.
+        method, weighting: How the curves were drawn and weighed, as in ``recruitment_ensemble``.
+        seed: The seed that repeats these rows.
+        models: A row for each model, most probable first: its ``probability``, its best fit's ``loglik`` and
+            ``aicc``, and after MCMC its ``log_evidence``, ``dic``, ``p_d``, ``r_hat`` and effective size ``ess``.
+        fits: Each model's maximum-likelihood fit.
+        chains: After MCMC, every kept draw.
+        prior_sensitivity: After MCMC, the models' probabilities by the priors' width.
+        trimming: After MCMC or normal draws, their harmonic-mean probabilities by the share trimmed.
+        flags: The cautions that ``summary()`` lists.
     """
 
     method: str
     weighting: str
     seed: int
     models: pd.DataFrame
-    fits: dict[str, RecruitmentFit]  # each model's maximum-likelihood fit
-    chains: pd.DataFrame | None = None  # MCMC: every kept draw
-    prior_sensitivity: pd.DataFrame | None = None  # MCMC: probabilities by the priors' width
-    trimming: pd.DataFrame | None = None  # MCMC and normal: harmonic-mean probabilities by the share trimmed
+    fits: dict[str, RecruitmentFit]
+    chains: pd.DataFrame | None = None
+    prior_sensitivity: pd.DataFrame | None = None
+    trimming: pd.DataFrame | None = None
 
     @property
     def description(self) -> str:
+        """How the curves were drawn and weighed, in words."""
         how = {"bootstrap": "the bootstrap", "mcmc": "MCMC", "normal": "normal draws"}[self.method]
         cut = ", truncated" if "deviate_lower" in self.table else ""
         weights = _WEIGHTINGS[self.method][self.weighting]
@@ -73,12 +80,12 @@ class FittedEnsemble(Ensemble):
         decimals = {"probability": 3, "aicc": 1, "dic": 1, "p_d": 1, "r_hat": 3, "ess": 0}
         shown = self.models.filter(list(decimals)).apply(lambda v: v.map(f"{{:.{decimals[v.name]}f}}".format))
         table = table_text(shown.rename(columns={"probability": "prob"}))
-        check = self.check()
-        inside = (
-            f"{check['inside'].sum()} of {len(check)} ranked recruitments lie within the simulated 95% range."
-        )
-        lines = [wrap(self.description), *exclusion_lines(self.data), "", table, "", inside]
-        return Summary("\n".join([*lines, *caution_lines(self.flags)]))
+        inside = self.check()["inside"]
+        check = f"{inside.sum()} of {len(inside)} ranked recruitments lie within the simulated 95% range."
+        return summary_of(self.description, self.data, self.flags, "", table, "", check)
+
+    def _tables(self) -> Tables:
+        return {"ensemble": self.table, "ensemble_models": self.models}
 
 
 @also_called(size="n")
@@ -130,6 +137,16 @@ def recruitment_ensemble(
         n_jobs: Threads to use; by default all cores.
         executor: A ``concurrent.futures.Executor`` to use in their place.
         progress: Whether to show a bar.
+
+    Returns:
+        The curves, with each model's probability. ``eqsim`` and ``evaluate_harvest`` take it.
+
+    Examples:
+        >>> import stocktss as st
+        >>> data = st.read_recruitment(st.example_path("recruitment/sr.csv"))
+        >>> ensemble = st.recruitment_ensemble(data, ["ricker", "hockey_stick"], n=200, seed=1)
+        >>> len(ensemble), sorted(ensemble.models["curve"])
+        (200, ['hockey_stick', 'ricker'])
     """
     options = _WEIGHTINGS[check_choice("method", method, _WEIGHTINGS)]
     weighting = next(iter(options)) if weighting is None else weighting
@@ -151,10 +168,8 @@ def recruitment_ensemble(
         parts = _by_sampling(fits, n, sampling if method == "mcmc" else None, weighting, trim, seed, workers)
     parts["flags"] = (*parts["flags"], *left_out_flag(left_out, len(pairs)), *data_flags)
     parts["models"] = parts["models"].sort_values("probability", ascending=False, kind="stable")
-    by_label = {label(fit._model): fit for fit in fits}
-    ensemble = FittedEnsemble(
-        **parts, data=pairs, method=method, weighting=weighting, seed=seed, fits=by_label
-    )
+    parts["fits"] = {label(fit._model): fit for fit in fits}
+    ensemble = FittedEnsemble(**parts, data=pairs, method=method, weighting=weighting, seed=seed)
     warn_of("The ensemble", ensemble.flags)
     return ensemble.truncated() if truncate else ensemble
 
@@ -188,28 +203,25 @@ def _by_sampling(
         samples = model_weights.sample_normals(fits, n, seed)
         shares = criteria.weights([fit.aicc for fit in fits])
     else:
-        samples, parts["prior_sensitivity"] = model_weights.sample_posteriors(models, sampling, seed, workers)
-        shares = parts["prior_sensitivity"].iloc[1].to_numpy()
-        parts["chains"] = model_weights.chain_table(models, samples)
+        samples, sensitivity = model_weights.sample_posteriors(models, sampling, seed, workers)
+        shares = sensitivity.iloc[1].to_numpy()
+        parts = {"prior_sensitivity": sensitivity, "chains": model_weights.chain_table(models, samples)}
     if weighting == "harmonic":
         shares = model_weights.harmonic_probabilities(models, samples, trim)
     table = _model_table(fits, shares)
     table = table.join(pd.DataFrame([sample.statistics for sample in samples], table.index))
-    flags = (
-        _normal_flags(fits, shares) if sampling is None else _mcmc_flags(table, parts["prior_sensitivity"])
-    )
+    flags = _normal_flags(fits, shares) if sampling is None else _mcmc_flags(table, sensitivity)
     rows = as_table(models, *model_weights.mix(models, samples, shares, n, seed))
     trimming = model_weights.trimming_table(models, samples)
     return parts | {"table": rows, "models": table, "flags": flags, "trimming": trimming}
 
 
 def _model_table(fits: list[RecruitmentFit], shares: Array) -> pd.DataFrame:
-    rows = [
-        (f._model.name, f.errors, f.process, share, f.loglik, f.aicc)
-        for f, share in zip(fits, shares, strict=True)
-    ]
+    rows = [(fit.name, fit.errors, fit.process, fit.loglik, fit.aicc) for fit in fits]
     index = pd.Index([label(fit._model) for fit in fits], name="model")
-    return pd.DataFrame(rows, index, ["curve", "errors", "process", "probability", "loglik", "aicc"])
+    table = pd.DataFrame(rows, index, ["curve", "errors", "process", "loglik", "aicc"])
+    table.insert(3, "probability", shares)
+    return table
 
 
 def _normal_flags(fits: list[RecruitmentFit], shares: Array) -> Iterator[Caution]:

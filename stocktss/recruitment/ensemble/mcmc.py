@@ -30,7 +30,7 @@ class Sample(NamedTuple):
     statistics: dict[str, float]
 
 
-class Posterior:
+class CurvePosterior:
     """A model with its priors. ``ssb_error`` is the SD of each pair's log SSB."""
 
     def __init__(self, model: CurveModel, priors: dict[str, Prior], ssb_error: Array) -> None:

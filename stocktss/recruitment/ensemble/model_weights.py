@@ -13,7 +13,7 @@ from stocktss.parallel import Workers, generator, parallel_map
 from stocktss.recruitment.curves.properties import FORMS
 from stocktss.recruitment.ensemble.by_bootstrap import as_rows
 from stocktss.recruitment.ensemble.chains import HARMONIC_DRAWS, harmonic_evidence
-from stocktss.recruitment.ensemble.mcmc import CHAINS, Posterior, Sample
+from stocktss.recruitment.ensemble.mcmc import CHAINS, CurvePosterior, Sample
 from stocktss.recruitment.ensemble.normal_draws import draw_normal, logliks_of
 from stocktss.recruitment.ensemble.priors import default_priors
 from stocktss.recruitment.likelihood.model import CurveModel, label
@@ -50,7 +50,7 @@ def _sample(models: list[CurveModel], sampling: Sampling, seed: int, task: tuple
     model, factor = models[task[0]], WIDTHS[task[1]]
     priors = default_priors(sampling.width * factor) | sampling.priors
     draws = sampling.draws if factor == 1 else min(sampling.draws, 600)
-    return Posterior(model, priors, sampling.ssb_error).sample(draws, generator(seed, 1, *task))
+    return CurvePosterior(model, priors, sampling.ssb_error).sample(draws, generator(seed, 1, *task))
 
 
 def sample_normals(fits: list[RecruitmentFit], size: int, seed: int) -> list[Sample]:

@@ -1,5 +1,7 @@
 """A look at the pairs before any curve is chosen: regressions, a GAM, correlations and influence."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -10,15 +12,10 @@ from stocktss.arrays import Array
 from stocktss.errors import quiet_libraries
 from stocktss.recruitment.codes import INFLUENTIAL_YEAR
 from stocktss.recruitment.data.covariates import Covariates, prepare_pairs
-from stocktss.recruitment.data.pairs import (
-    Exclude,
-    assumed_recruits,
-    exclusion_lines,
-    list_years,
-    require_pairs,
-)
+from stocktss.recruitment.data.pairs import Exclude, assumed_recruits, list_years, require_pairs
+from stocktss.recruitment.data.summaries import pairs_in_words, summary_of
 from stocktss.recruitment.static.diagnostics import yearly_autocorrelation
-from stocktss.results import Result, Summary, caution_lines, wrap
+from stocktss.results import Result, Summary, Tables, wrap
 from stocktss.results.cautions import Caution, Cautions
 from stocktss.results.codes import AUTOCORRELATED
 from stocktss.stats.intervals import tail_of
@@ -31,38 +28,54 @@ _GCV_COST = 1.4  # of each degree of freedom; plain GCV often follows the noise 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RecruitmentExploration(Result):
-    """Tests here take the years as independent; ``acf`` shows whether they are."""
+    """A look at the pairs. Tests here take the years as independent; ``acf`` shows whether they are.
+
+    Attributes:
+        data: The pairs, and any covariates.
+        regressions: R on S, log R on log S, and log R/S on S.
+        lines: By SSB, the recruits that the first two give.
+        gam: By SSB, a smooth of log R, as recruits, with its band.
+        gam_edf: The smooth's degrees of freedom, without the intercept: 1 is a straight line.
+        correlations: Of recruits with SSB, year and any covariates.
+        acf: By lag, the autocorrelation of SSB, of log recruits and of the log-log residuals.
+        influence: Each year's, in the log-log regression.
+        qq: The quantiles of its studentised residuals, against normal ones.
+        flags: The cautions that ``summary()`` lists.
+    """
 
     data: pd.DataFrame
-    regressions: pd.DataFrame  # R on S, log R on log S, and log R/S on S
-    lines: pd.DataFrame  # by SSB: the recruits that the first two give
-    gam: pd.DataFrame  # by SSB: a smooth of log R, as recruits, with its band
-    gam_edf: float  # of the smooth, without the intercept: 1 is a straight line
-    correlations: pd.DataFrame  # of recruits with SSB, year and any covariates
-    acf: pd.DataFrame  # by lag: of SSB, of log recruits and of the log-log residuals
-    influence: pd.DataFrame  # by year, in the log-log regression
-    qq: pd.DataFrame  # of its studentised residuals
+    regressions: pd.DataFrame
+    lines: pd.DataFrame
+    gam: pd.DataFrame
+    gam_edf: float
+    correlations: pd.DataFrame
+    acf: pd.DataFrame
+    influence: pd.DataFrame
+    qq: pd.DataFrame
     flags: Cautions
 
     @property
     def findings(self) -> str:
+        """The log-log slope, the smooth and the autocorrelation, in words."""
         slope, lag_one = self.regressions.loc["log-log"], self.acf.iloc[0]
-        lag = (
-            f" The residuals' lag-1 autocorrelation is {lag_one['residual']:.2f}." if lag_one["pairs"] else ""
-        )
+        lag = f" The residuals' lag-1 autocorrelation is {lag_one['residual']:.2f}."
         return (
             f"Log recruits change by {slope['slope']:.2f} (SE {slope['se']:.2f}) for each unit of log SSB, "
             f"which explains {slope['r2']:.0%} of their variance. A smooth in SSB takes "
-            f"{self.gam_edf:.1f} degrees of freedom.{lag}"
+            f"{self.gam_edf:.1f} degrees of freedom.{lag if lag_one['pairs'] else ''}"
         )
 
+    answer = findings
+
     def summary(self) -> Summary:
-        lines = [
-            f"Recruits against SSB; {len(self.data)} pairs, {self.data.index[0]}-{self.data.index[-1]}",
-            *exclusion_lines(self.data), wrap(self.findings), "", table_text(self.regressions), "",
-            "Correlation of recruits with:", table_text(self.correlations.rename(index=lambda name: name[:20])),
-        ]  # fmt: skip
-        return Summary("\n".join([*lines, *caution_lines(self.flags)]))
+        heading = f"Recruits against SSB; {pairs_in_words(self.data)}"
+        lines = [wrap(self.findings), "", table_text(self.regressions), "", "Correlation of recruits with:"]
+        correlations = table_text(self.correlations.rename(index=lambda name: name[:20]))
+        return summary_of(heading, self.data, self.flags, *lines, correlations)
+
+    def _tables(self) -> Tables:
+        names = ("regressions", "correlations", "acf", "influence", "qq", "gam", "lines")
+        return {name: getattr(self, name) for name in names}
 
 
 def explore_recruitment(
@@ -79,6 +92,15 @@ def explore_recruitment(
         covariates: Series to correlate with recruits, as in ``fit_recruitment``.
         exclude: Years to leave out, as in ``fit_recruitment``.
         level: The probability of the GAM's band.
+
+    Returns:
+        Regressions, a smooth, correlations and each year's influence.
+
+    Examples:
+        >>> import stocktss as st
+        >>> data = st.read_recruitment(st.example_path("recruitment/sr.csv"))
+        >>> list(st.explore_recruitment(data).regressions.index)
+        ['linear', 'log-log', 'log R/S on S']
     """
     pairs, tail = prepare_pairs(data, exclude, covariates), tail_of(level)
     require_pairs(pairs, 4, "the exploration")
@@ -135,9 +157,8 @@ def _correlations(pairs: pd.DataFrame) -> pd.DataFrame:
 
     others = {"year": pairs.index, **dict(pairs.drop(columns="recruits").items())}
     rows = [(*pearsonr(x, pairs["recruits"]), *spearmanr(x, pairs["recruits"])) for x in others.values()]
-    return pd.DataFrame(
-        rows, pd.Index(others, name="with"), ["pearson", "pearson_p", "spearman", "spearman_p"]
-    )
+    columns = ["pearson", "pearson_p", "spearman", "spearman_p"]
+    return pd.DataFrame(rows, pd.Index(others, name="with"), columns)
 
 
 def _gam(ssb: Array, y: Array, tail: float) -> tuple[pd.DataFrame, float]:
@@ -146,9 +167,8 @@ def _gam(ssb: Array, y: Array, tail: float) -> tuple[pd.DataFrame, float]:
     from statsmodels.gam.api import BSplines, GLMGam
 
     x, ones = (ssb - ssb.min()) / np.ptp(ssb), np.ones((ssb.size, 1))
-    basis = BSplines(
-        x, df=[min(max(np.unique(x).size // 3, 4), 10)], degree=[3], knot_kwds=[{"spacing": "equal"}]
-    )
+    size = min(max(np.unique(x).size // 3, 4), 10)
+    basis = BSplines(x, df=[size], degree=[3], knot_kwds=[{"spacing": "equal"}])
     with quiet_libraries():  # of a perfect fit, or of knots without data between them
         fits = [GLMGam(y - y.mean(), ones, smoother=basis, alpha=[alpha]).fit() for alpha in _PENALTIES]
     sizes = np.array([fit.edf.sum() for fit in fits])

@@ -1,8 +1,10 @@
 """Periods of higher and lower recruitment: found or given, then tested and fitted apart."""
 
+from __future__ import annotations
+
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,57 +14,65 @@ from stocktss.errors import InputError, check_choice, check_count, check_number
 from stocktss.recruitment.codes import CHOSEN_FROM_DATA, RECENT_SHIFT
 from stocktss.recruitment.curves.curve import CurveFunction
 from stocktss.recruitment.data.covariates import prepare_pairs
-from stocktss.recruitment.data.pairs import Exclude, assumed_recruits, exclusion_lines, list_years
+from stocktss.recruitment.data.pairs import Exclude, assumed_recruits, list_years
+from stocktss.recruitment.data.summaries import summary_of
 from stocktss.recruitment.explore.shifts import detect_shifts, prewhitened, short_term_rho
 from stocktss.recruitment.likelihood.model import new_model
 from stocktss.recruitment.static.flags import warn_of
-from stocktss.recruitment.static.result import solve_model
+from stocktss.recruitment.static.result import RecruitmentFit, solve_model
 from stocktss.recruitment.static.year_ranges import Span, YearRangeFits, check_ranges, fit_spans
-from stocktss.results import Summary, caution_lines, wrap
+from stocktss.results import Summary, Tables, wrap
 from stocktss.results.cautions import Caution
 from stocktss.stats import criteria
 from stocktss.text import listed, table_text
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RecruitmentRegimes(YearRangeFits):
-    """``table`` has a row for each period, with its geometric ``mean_recruits`` and its own fit.
+class RecruitmentRegimes(YearRangeFits[RecruitmentFit]):
+    """Periods of higher and lower recruitment.
 
-    ``tests`` has rank-sum tests between each two periods: of recruits, and of the residuals from ``fit``, the
-    one curve for all periods. ``delta_aicc`` is the AICc of separate curves less that of the one; NaN if a
-    period has no fit. ``shifts`` is None where the periods were given.
+    Attributes:
+        fit: The one curve for all periods.
+        table: A row for each period, with its geometric ``mean_recruits`` and its own estimates.
+        fits: The fit to each period that could be fitted, by (first, last).
+        tests: Rank-sum tests between each two periods: of recruits, and of the residuals from ``fit``.
+        delta_aicc: The AICc of separate curves less that of the one; NaN if a period has no fit.
+        shifts: The shifts that were found, by year; None where the periods were given.
+        rho: The autocorrelation that was taken out before the search for shifts.
+        flags: The cautions that ``summary()`` lists.
     """
 
     tests: pd.DataFrame
     delta_aicc: float
     shifts: pd.DataFrame | None
-    rho: float  # taken out before the search for shifts
+    rho: float
 
     @property
     def verdict(self) -> str:
+        """When recruitment shifts, by how much, and whether separate curves fit better."""
         if len(self.table) == 1:
             return "No shift in recruitment is confirmed."
-        sentences = []
+        means, word = self.table["mean_recruits"], "lower" if self.delta_aicc < 0 else "higher"
+        ratio = means.max() / means.min()
+        text = f"Its geometric mean is {ratio:.1f} times as high in the best period as in the worst."
         if self.shifts is not None:
-            sentences.append(f"Recruitment shifts in {listed(self.table['first'][1:], None)}.")
-        means = self.table["mean_recruits"]
-        sentences.append(
-            f"Its geometric mean is {means.max() / means.min():.1f} times as high in the best "
-            "period as in the worst."
-        )
+            text = f"Recruitment shifts in {listed(self.table['first'][1:], None)}. {text}"
         if not math.isnan(self.delta_aicc):
-            word = "lower" if self.delta_aicc < 0 else "higher"
-            sentences.append(
-                f"Separate curves have an AICc {abs(self.delta_aicc):.1f} {word} than one curve."
-            )
-        return " ".join(sentences)
+            text += f" Separate curves have an AICc {abs(self.delta_aicc):.1f} {word} than one curve."
+        return text
+
+    answer = verdict
 
     def summary(self) -> Summary:
         heading = f"Regimes, each fitted by {self.fit.description}"
-        lines = [wrap(heading), *exclusion_lines(self.fit.data), wrap(self.verdict), "", self._text()]
+        lines = [wrap(self.verdict), "", self._text()]
         if len(self.tests):
             lines += ["", "Rank-sum tests:", table_text(self.tests.drop(columns="statistic"), index=False)]
-        return Summary("\n".join([*lines, *caution_lines(self.flags)]))
+        return summary_of(heading, self.fit.data, self.flags, *lines)
+
+    def _tables(self) -> Tables:
+        tables = {"regime_periods": self.table, "regime_tests": self.tests}
+        return tables if self.shifts is None else tables | {"regime_shifts": self.shifts}
 
 
 def recruitment_regimes(
@@ -94,6 +104,16 @@ def recruitment_regimes(
         fixed: As in ``fit_recruitment``.
         spr0: As in ``fit_recruitment``.
         exclude: Years to leave out, as in ``fit_recruitment``.
+
+    Returns:
+        The periods, each with its own fit, and tests between them.
+
+    Examples:
+        >>> import stocktss as st
+        >>> data = st.read_recruitment(st.example_path("recruitment/sr.csv"))
+        >>> regimes = st.recruitment_regimes(data, "ricker", periods=[(1975, 2001), (2002, 2022)])
+        >>> print(regimes.delta_aicc < -2)  # separate curves fit better
+        True
     """
     pairs = prepare_pairs(data, exclude)
     spans = None if periods is None else _check_periods(periods, pairs.index)
@@ -106,14 +126,15 @@ def recruitment_regimes(
         shifts, rho = _search(series[check_choice("on", on, series)], cutoff, significance, prewhiten)
         starts = [pairs.index[0], *shifts.index[shifts["confirmed"]], pairs.index[-1] + 1]
         spans = [(int(first), int(after) - 1) for first, after in itertools.pairwise(starts)]
-    apart = fit_spans(fit, spans, solve_model)
+    apart = fit_spans(fit, spans)
     table = apart.table
     table.insert(3, "mean_recruits", [math.exp(series["recruits"].loc[a:b].mean()) for a, b in spans])
     split = criteria.aicc(table["loglik"].sum(), len(spans) * fit.n_params, fit.n_obs)
     delta = split - fit.aicc if len(apart.fits) == len(spans) else math.nan
+    tests = _rank_sums(series.values(), spans)
     flags = (*(() if shifts is None else _search_flags(shifts)), *apart.flags, *data_flags)
     warn_of("The regimes", flags)
-    return RecruitmentRegimes(fit, table, apart.fits, flags, _rank_sums(series, spans), delta, shifts, rho)
+    return RecruitmentRegimes(fit, table, apart.fits, flags, tests, delta, shifts, rho)
 
 
 def _check_periods(periods: Sequence[Span], years: pd.Index) -> list[Span]:
@@ -140,14 +161,12 @@ def _search(
     return detect_shifts(prewhitened(series, rho), cutoff, significance), rho
 
 
-def _rank_sums(series: dict[str, pd.Series], spans: list[Span]) -> pd.DataFrame:
+def _rank_sums(series: Collection[pd.Series], spans: list[Span]) -> pd.DataFrame:
     from scipy.stats import mannwhitneyu
 
     rows = []
     for one, other in itertools.combinations(spans, 2):
-        recruits, residuals = (
-            mannwhitneyu(x.loc[slice(*one)], x.loc[slice(*other)]) for x in series.values()
-        )
+        recruits, residuals = (mannwhitneyu(x.loc[slice(*one)], x.loc[slice(*other)]) for x in series)
         rows.append(("{}-{}".format(*one), "{}-{}".format(*other), *recruits, residuals.pvalue))
     return pd.DataFrame(rows, columns=["period", "against", "statistic", "p_value", "p_value_residuals"])
 

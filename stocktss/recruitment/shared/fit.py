@@ -1,5 +1,7 @@
 """The ranking of the ways in which many stocks may share their productivity."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Iterator
 from concurrent.futures import Executor
@@ -11,14 +13,14 @@ import pandas as pd
 
 from stocktss import terms
 from stocktss.errors import FitWarning, check_choice, check_count, held_warnings
-from stocktss.parallel import parallel_map
+from stocktss.parallel import Workers, parallel_map
 from stocktss.recruitment.codes import DOUBTFUL_DRIFT, NEGATIVE_VALUES, NO_SCATTER, ZERO_DRIFT
 from stocktss.recruitment.curves.curve import Curve
 from stocktss.recruitment.data.pairs import Exclude, excluded_pairs, list_years
 from stocktss.recruitment.shared.stocks import Groups, check_groups, split_stocks
 from stocktss.recruitment.shared.structures import Panel, Variances, fit_diagonal, fit_joint, smooth
 from stocktss.recruitment.static.flags import warn_of
-from stocktss.results import Result, Summary, caution_lines, wrap
+from stocktss.results import Result, Summary, Tables, caution_lines, wrap
 from stocktss.results.cautions import Caution, Cautions
 from stocktss.results.codes import NOT_CONVERGED
 from stocktss.stats import criteria
@@ -36,16 +38,24 @@ class _Fit(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SharedProductivity(Result):
-    """``table`` has a row for each structure, best first. Paths and parameters are by default the best one's."""
+    """What the productivities of many stocks share. Paths and parameters are by default the best structure's.
+
+    Attributes:
+        table: A row for each structure, best first.
+        data: Each stock's pairs.
+        groups: Stocks by groupings: each stock's group in each.
+        flags: The cautions that ``summary()`` lists.
+    """
 
     table: pd.DataFrame
-    data: dict[str, pd.DataFrame]  # each stock's pairs
-    groups: pd.DataFrame  # stocks by groupings
+    data: dict[str, pd.DataFrame]
+    groups: pd.DataFrame
     flags: Cautions
     _fits: dict[str, _Fit]
 
     @property
     def best(self) -> str:
+        """The name of the structure with the lowest AICc."""
         return str(self.table.index[0])
 
     @property
@@ -68,9 +78,8 @@ class SharedProductivity(Result):
         log_a = self._fits[check_choice("structure", structure or self.best, self._fits)].log_a
         mean, reach = log_a["mean"], normal_reach(level) * log_a["sd"]
         table = pd.DataFrame({"a": mean, "a_lower": mean - reach, "a_upper": mean + reach}).apply(np.exp)
-        return (
-            table.assign(excluded=table.index.isin(self.excluded, level="year")) if self.excluded else table
-        )
+        years = self.excluded
+        return table.assign(excluded=table.index.isin(years, level="year")) if years else table
 
     def curve_in(self, stock: str, year: int | None = None) -> Curve:
         """The curve of one ``stock`` in a ``year``, by default its latest. A b below zero is raised to zero."""
@@ -80,6 +89,7 @@ class SharedProductivity(Result):
 
     @property
     def verdict(self) -> str:
+        """The best structure, and how far it leads."""
         (best, second), lead = self.table.index[:2], self.table["delta_aicc"].iloc[1]
         correlation = self.table["correlation"]["correlated"]
         return " ".join([
@@ -87,6 +97,11 @@ class SharedProductivity(Result):
             f"lower than that of '{second}'.",
             *([] if np.isnan(correlation) else [f"Under 'correlated', the correlation is {correlation:.2f}."]),
         ])  # fmt: skip
+
+    answer = verdict
+
+    def _tables(self) -> Tables:
+        return {"structures": self.table, "paths": self.conf_int(), "stocks": self.groups.join(self.params)}
 
     def summary(self) -> Summary:
         years, pairs = self.paths.index, sum(map(len, self.data.values()))
@@ -122,6 +137,16 @@ def fit_shared_productivity(
         n_jobs: Threads to use; by default all cores.
         executor: A ``concurrent.futures.Executor`` to use in their place.
         progress: Whether to show a bar.
+
+    Returns:
+        The ranking of the structures, and each stock's path under each.
+
+    Examples:
+        >>> import stocktss as st
+        >>> import pandas as pd
+        >>> table = pd.read_csv(st.example_path("recruitment/stocks.csv"))
+        >>> st.fit_shared_productivity(table, groups="region").best
+        'trend by region'
     """
     stocks, groupings = split_stocks(table, by, exclude), check_groups(table, by, groups)
     ssb, recruits = (_years_by_stocks(stocks, column) for column in ("ssb", "recruits"))
@@ -130,16 +155,10 @@ def fit_shared_productivity(
     found = dict(zip(["independent", "shared ratio"], fit_diagonal(panel), strict=True))
     trends = {f"trend by {name}": list(labels) for name, labels in groupings.items()}
     joint = {"correlated": None, **trends, "one trend": ["all"] * len(stocks)}
+    workers = Workers(n_jobs=n_jobs, executor=executor, progress=progress)
     with held_warnings(FitWarning):  # the flags below say it in the words of recruitment
         task = functools.partial(fit_joint, panel, found["shared ratio"])
-        answers = parallel_map(
-            task,
-            list(joint.values()),
-            label="Structures",
-            n_jobs=n_jobs,
-            executor=executor,
-            progress=progress,
-        )
+        answers = parallel_map(task, list(joint.values()), label="Structures", **workers)
     found |= dict(zip(joint, answers, strict=True))
     fits = {name: _in_users_units(panel, variances, y, ssb) for name, variances in found.items()}
     ranked = _rank(found, fits, sum(map(len, stocks.values())))

@@ -76,9 +76,8 @@ def check_groups(table: pd.DataFrame, by: str, groups: Groups | None) -> pd.Data
         labels = stock.map({str(name): group for name, group in groups.items()}).to_frame("group")
     else:
         names = [] if groups is None else groups if isinstance(groups, list | tuple) else [groups]
-        labels = table[
-            list(dict.fromkeys(check_choice("A column in groups", n, table.columns) for n in names))
-        ]
+        columns = [check_choice("A column in groups", name, table.columns) for name in names]
+        labels = table[list(dict.fromkeys(columns))]
     for column, values in labels.items():
         counts = values.groupby(stock, sort=False).nunique()
         if (counts != 1).any():

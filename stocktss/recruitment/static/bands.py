@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from stocktss.arrays import Array
-from stocktss.recruitment.curves.error_laws import ERRORS, fill_multipliers
 from stocktss.recruitment.curves.search_units import B_POWER
 from stocktss.recruitment.curves.steepness import STEEPNESS_CURVES, to_steepness
+from stocktss.recruitment.curves.truncation import law_multipliers
 from stocktss.recruitment.likelihood.model import CurveModel
 from stocktss.stats.intervals import normal_reach, tail_of
 
@@ -28,13 +28,6 @@ def critical_value(model: CurveModel, level: float) -> float:
     n = len(model.pairs)
     left = n - (model.n_params - 1 - len(set(model.arma_names) - set(model.fixed)))
     return float(-stdtrit(left, tail_of(level)) * math.sqrt(n / left))
-
-
-def law_multipliers(errors: str, sigma: Array, z: Array) -> Array:
-    """Multipliers for a row of unit deviates to each sigma."""
-    out, far, law = np.array(z, order="C"), np.full(len(z), np.inf), np.full(len(z), ERRORS.index(errors))
-    fill_multipliers(law, np.array(sigma), -far, far, np.ones(len(z)), out, out)
-    return out
 
 
 def curve_bands(estimate: Array, log_se: Array, errors: str, sigma: Array, critical: float) -> Array:
@@ -104,6 +97,4 @@ def steepness_columns(model: CurveModel, rows: Array) -> dict[str, Array]:
     else:
         h, r0 = np.array([model.as_curve(row).steepness(model.spr0) for row in rows]).T
     found = {"h": np.where(r0 > 0, h, np.nan), "r0": np.where(r0 > 0, r0, np.nan)}
-    return {
-        name: np.full(len(rows), model.fixed[name]) if name in model.fixed else found[name] for name in found
-    }
+    return found | {name: np.full(len(rows), model.fixed[name]) for name in found if name in model.fixed}

@@ -1,8 +1,10 @@
 """The residual, innovations and parametric bootstraps of a static fit."""
 
+from __future__ import annotations
+
 import functools
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Generic
 
 import numpy as np
 import pandas as pd
@@ -14,32 +16,41 @@ from stocktss.recruitment.codes import CURVE_AT_LIMIT, NO_STEEPNESS
 from stocktss.recruitment.curves.benchmarks import benchmark_table, check_spr0
 from stocktss.recruitment.curves.curve import benchmarks_of
 from stocktss.recruitment.curves.sample import Ensemble, curve_quantiles
-from stocktss.recruitment.data.pairs import exclusion_lines
+from stocktss.recruitment.curves.truncation import law_multipliers
 from stocktss.recruitment.data.prediction import band_table, ssb_values
+from stocktss.recruitment.data.summaries import summary_of
 from stocktss.recruitment.likelihood.own_solver import OwnSolver, new_solver
 from stocktss.recruitment.likelihood.solver import Answers, Solver
-from stocktss.recruitment.static.bands import law_multipliers, steepness_columns
+from stocktss.recruitment.static.bands import steepness_columns
+from stocktss.recruitment.static.estimates import Static
 from stocktss.recruitment.static.innovations import Resampler
-from stocktss.results import Result, Summary, caution_lines, wrap
+from stocktss.results import Result, Summary, Tables
 from stocktss.results.cautions import Cautions
 from stocktss.results.codes import FAILED_REFITS
 from stocktss.stats.intervals import bootstrap_bias, percentile_intervals
 from stocktss.text import table_text
 
-if TYPE_CHECKING:
-    from stocktss.recruitment.static.result import RecruitmentFit
-
 MAX_REPLICATES = 1_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RecruitmentBootstrap(Result):
-    """Refits to resampled series. ``params`` has a row for each replicate that converged."""
+class RecruitmentBootstrap(Result, Generic[Static]):
+    """Refits to resampled series.
 
-    fit: "RecruitmentFit"
+    Attributes:
+        fit: The fit to the observed series.
+        params: A row for each replicate that converged.
+        loglik: That of each replicate, on its own series.
+        at_limit: For each searched parameter, the share of replicates at one of its limits.
+        method: "residual", "innovations" or "parametric".
+        seed: The seed that repeats these replicates.
+        flags: The cautions that ``summary()`` lists.
+    """
+
+    fit: Static
     params: pd.DataFrame
-    loglik: pd.Series  # of each replicate, on its own series
-    at_limit: pd.Series  # for each searched parameter, the share of replicates at one of its limits
+    loglik: pd.Series
+    at_limit: pd.Series
     method: str
     seed: int
     flags: Cautions
@@ -67,31 +78,40 @@ class RecruitmentBootstrap(Result):
     def benchmarks(self, spr0: float | None = None, *, level: float = 0.95) -> pd.Series:
         """As the fit's ``benchmarks``, with these replicates' percentile intervals of probability ``level``."""
         model = self.fit._model
-        spr0, rows = (
-            check_spr0(model.spr0 if spr0 is None else spr0),
-            self.params[list(model.names)].to_numpy(),
-        )
+        spr0 = check_spr0(model.spr0 if spr0 is None else spr0)
+        rows = self.params[list(model.names)].to_numpy()
         draws = np.array([benchmarks_of(model.as_curve(row), spr0) for row in rows[:2000]]).T
         estimates = self.fit.curve.benchmarks(spr0).to_numpy()
         return benchmark_table(estimates[:, None], draws[:, :, None], level).iloc[0].rename("benchmark")
 
     def ensemble(self) -> Ensemble:
         """The replicates as an Ensemble, for reference points."""
-        first = Ensemble.of(self.fit).table.iloc[0]
-        table = self.params.assign(curve=first["curve"], errors=first["errors"])
-        return Ensemble(table, data=self.fit.data, flags=(*self.fit.flags, *self.flags))
+        one = self.fit._as_ensemble()  # refuses a model that no ensemble holds
+        table = self.params.assign(curve=self.fit.name, errors=self.fit.errors)
+        return Ensemble(table, data=one.data, flags=(*one.flags, *self.flags))
+
+    _as_ensemble = ensemble
+
+    @property
+    def answer(self) -> str:
+        """The 95% interval of each parameter."""
+        rows = self.conf_int().dropna().iterrows()
+        spans = "; ".join(f"{name} from {row.lower:.3g} to {row.upper:.3g}" for name, row in rows)
+        return f"{len(self.params):,} refits of {self.fit.description} give these 95% intervals: {spans}."
 
     def summary(self) -> Summary:
         heading = f"{self.method.capitalize()} bootstrap of {self.fit.description}"
+        heading += f": {len(self.params):,} replicates"
         table = self.conf_int().rename(index=lambda name: name[:20])
-        lines = [wrap(f"{heading}: {len(self.params):,} replicates"), *exclusion_lines(self.fit.data)]
-        lines += ["", table_text(table)]
-        return Summary("\n".join([*lines, *caution_lines(self.flags)]))
+        return summary_of(heading, self.fit.data, self.flags, "", table_text(table))
+
+    def _tables(self) -> Tables:
+        return {"bootstrap_intervals": self.conf_int(), "bootstrap_replicates": self.params}
 
 
 def bootstrap_fit(
-    fit: "RecruitmentFit", n: int, method: str, seed: int | None, workers: Workers
-) -> RecruitmentBootstrap:
+    fit: Static, n: int, method: str, seed: int | None, workers: Workers
+) -> RecruitmentBootstrap[Static]:
     model, n, seed = fit._model, check_count("n", n, 2, MAX_REPLICATES), resolve_seed(seed)
     if check_choice("method", method, ("residual", "innovations", "parametric")) != "parametric":
         method = "innovations" if model.arma_names else "residual"
@@ -111,9 +131,8 @@ def bootstrap_fit(
     flags = _flags(n, params, at_limit)
     if flags:
         warn(" ".join(flags))
-    return RecruitmentBootstrap(
-        fit, params, pd.Series(loglik[kept], index, name="loglik"), at_limit, method, seed, flags
-    )
+    logliks = pd.Series(loglik[kept], index, name="loglik")
+    return RecruitmentBootstrap(fit, params, logliks, at_limit, method, seed, flags)
 
 
 def _refit(
@@ -133,8 +152,6 @@ def _flags(n: int, params: pd.DataFrame, at_limit: pd.Series) -> Cautions:
             FAILED_REFITS(f"{n - len(params)} of the {n} refits did not converge, and are left out.")
         )
     if "h" in params and (lost := params["h"].isna().sum()):
-        text = (
-            f"{lost} replicates have no unfished equilibrium, and are left out of the intervals of h and r0."
-        )
-        flags.append(NO_STEEPNESS(text))
+        cause = f"{lost} replicates have no unfished equilibrium"
+        flags.append(NO_STEEPNESS(f"{cause}, and are left out of the intervals of h and r0."))
     return tuple(flags)

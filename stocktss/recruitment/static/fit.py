@@ -1,5 +1,7 @@
 """The fit of one stock-recruitment curve."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 
 import pandas as pd
@@ -43,6 +45,16 @@ def fit_recruitment(
         exclude: Years and ranges to leave out: ``[1982, 2020]``, ``"1982, 1967-1990"`` or
             ``[1982, (1967, 1990)]``. A bare ``(1967, 1990)`` is two years, with a warning.
         start: Rough values for the parameters of your own curve, unless the function has defaults.
+
+    Returns:
+        The estimates, with their intervals and predictions. It can be bootstrapped, profiled and refitted.
+
+    Examples:
+        >>> import stocktss as st
+        >>> data = st.read_recruitment(st.example_path("recruitment/sr.csv"))
+        >>> fit = st.fit_recruitment(data, "ricker", ar1=True)
+        >>> list(fit.params.index), fit.converged
+        (['a', 'b', 'sigma', 'rho'], True)
     """
     pairs = prepare_pairs(data, exclude, covariates)
     model = new_model(pairs, curve, errors, check_order(ar1, arma), fixed, spr0, start)

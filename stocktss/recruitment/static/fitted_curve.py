@@ -1,5 +1,9 @@
 """What static and time-varying fits share: their criteria, and how well they follow the data."""
 
+from __future__ import annotations
+
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
@@ -12,14 +16,16 @@ from stocktss.stats.residuals import normal_quantiles
 from stocktss.text import precise
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class FittedCurve(LikelihoodResult):
     """``loglik`` is the density of recruits themselves, so criteria compare across errors and processes."""
 
-    data: pd.DataFrame  # the pairs that were fitted
+    data: pd.DataFrame
     loglik: float
-    n_params: int  # counts sigma
+    n_params: int
     converged: bool
     flags: Cautions
+    at_limit: tuple[str, ...]
 
     @property
     def params(self) -> pd.Series:
@@ -57,6 +63,7 @@ class FittedCurve(LikelihoodResult):
 
     @property
     def n_obs(self) -> int:
+        """The number of pairs."""
         return len(self.data)
 
     @property
@@ -71,10 +78,12 @@ class FittedCurve(LikelihoodResult):
 
     @property
     def rmse_log(self) -> float:
+        """As ``rmse``, of the logarithms."""
         return self._closeness(log=True)[0]
 
     @property
     def r2_log(self) -> float:
+        """As ``r2``, of the logarithms."""
         return self._closeness(log=True)[1]
 
     def _closeness(self, log: bool) -> tuple[float, float]:
@@ -83,6 +92,9 @@ class FittedCurve(LikelihoodResult):
             observed, fitted = np.log(observed), np.log(fitted)
         squares = np.mean((observed - fitted) ** 2)
         return float(np.sqrt(squares)), float(1 - squares / observed.var())
+
+    def _estimates_in_words(self) -> dict[str, str]:
+        return {str(name): f"{name} = {precise(value)}" for name, value in self.params.items()}
 
     def _criteria_lines(self) -> list[str]:
         return [
@@ -98,6 +110,3 @@ class FittedCurve(LikelihoodResult):
     def _n_serial_params(self) -> int:
         """How many of the estimated parameters describe dependence between years."""
         raise NotImplementedError
-
-    def _span(self) -> str:
-        return f"{self.n_obs} pairs, {self.data.index[0]}-{self.data.index[-1]}"

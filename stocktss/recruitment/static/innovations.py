@@ -5,10 +5,9 @@ import numpy as np
 from stocktss.arrays import Array
 from stocktss.kalman.simulate import rebuild
 from stocktss.recruitment.curves.error_laws import ERRORS
-from stocktss.recruitment.curves.truncation import multiplier_cdf
+from stocktss.recruitment.curves.truncation import law_multipliers, multiplier_cdf
 from stocktss.recruitment.likelihood.arma import Arma, arma_loglik
 from stocktss.recruitment.likelihood.model import CurveModel
-from stocktss.recruitment.static.bands import law_multipliers
 
 _LEAST_MULTIPLIER = 1e-3  # stands in for a normal draw below zero
 

@@ -3,10 +3,12 @@
 The interval holds the values v with 2·(ℓ_max − ℓ(v)) below the χ² quantile on one degree of freedom.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import Generic
 
 import numpy as np
 import pandas as pd
@@ -18,37 +20,44 @@ from stocktss.recruitment.codes import OFF_THE_GRID
 from stocktss.recruitment.curves.curve import Curve
 from stocktss.recruitment.curves.properties import FORMS
 from stocktss.recruitment.curves.search_units import B_POWER
-from stocktss.recruitment.data.pairs import exclusion_lines
+from stocktss.recruitment.data.summaries import summary_of
 from stocktss.recruitment.likelihood.model import CurveModel
-from stocktss.results import Result, Summary, caution_lines, wrap
+from stocktss.recruitment.static.estimates import Static, StaticFit
+from stocktss.results import Result, Summary, Tables
 from stocktss.results.cautions import Cautions
 from stocktss.results.codes import RIVAL_PEAK
 from stocktss.stats.intervals import normal_reach
 from stocktss.text import table_text
-
-if TYPE_CHECKING:
-    from stocktss.recruitment.static.result import RecruitmentFit, Solve
 
 _POINTS = 41
 _MAX_POINTS = 2000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RecruitmentProfile(Result):
-    """``table`` has a row for each value of the parameter ``name``: its likelihood, estimates and flags.
+class RecruitmentProfile(Result, Generic[Static]):
+    """Refits with one parameter held at each of several values.
 
-    ``lower`` or ``upper`` is NaN where the interval runs past the values tried.
+    Attributes:
+        fit: The fit whose parameter was held.
+        name: The parameter.
+        table: A row for each value: its likelihood, estimates and flags.
+        fits: The fit at each value that can give the data.
+        estimate: The best value.
+        lower, upper: The ends of the likelihood interval; NaN where it runs past the values tried.
+        level: The interval's probability.
+        cutoff: The fall in log-likelihood at its ends.
+        flags: The cautions that ``summary()`` lists.
     """
 
-    fit: "RecruitmentFit"
+    fit: Static
     name: str
     table: pd.DataFrame
-    fits: dict[float, "RecruitmentFit"]
+    fits: dict[float, Static]
     estimate: float
     lower: float
     upper: float
     level: float
-    cutoff: float  # the fall in log-likelihood at the interval's ends
+    cutoff: float
     flags: Cautions
 
     @property
@@ -56,39 +65,42 @@ class RecruitmentProfile(Result):
         """The best curve at each value."""
         return {value: fit.curve for value, fit in self.fits.items()}
 
+    @property
+    def answer(self) -> str:
+        """The best value, and its interval."""
+        best = f"In {self.fit.description}, the best {self.name} is {self.estimate:.4g}"
+        return f"{best}. Its {self.level:.0%} interval runs {self._ends('the values tried')}."
+
+    def _ends(self, grid: str) -> str:
+        lower, upper = (f"beyond {grid}" if math.isnan(x) else f"{x:.4g}" for x in (self.lower, self.upper))
+        return f"from {lower} to {upper}"
+
+    def _tables(self) -> Tables:
+        return {"profile": self.table}
+
     def summary(self) -> Summary:
-        lower, upper = ("beyond the grid" if math.isnan(x) else f"{x:.4g}" for x in (self.lower, self.upper))
         shown = self.table.iloc[:: -(-len(self.table) // 12)].drop(columns=["flags", "inside", "converged"])
         shown = shown.iloc[:, :6].round({"delta_loglik": 2})
         shown["loglik"] = shown["loglik"].map("{:.2f}".format)
-        lines = [
-            wrap(f"Profile over {self.name} for {self.fit.description}"),
-            wrap(f"{self.name} = {self.estimate:.4g}; {self.level:.0%} interval from {lower} to {upper}"),
-            *exclusion_lines(self.fit.data),
-            "",
-            table_text(shown.reset_index().rename(columns=lambda name: name[:12]), index=False),
-        ]
-        return Summary("\n".join([*lines, *caution_lines(self.flags)]))
+        interval = f"{self.name} = {self.estimate:.4g}; {self.level:.0%} interval {self._ends('the grid')}"
+        table = table_text(shown.reset_index().rename(columns=lambda name: name[:12]), index=False)
+        heading = f"Profile over {self.name} for {self.fit.description}\n{interval}"
+        return summary_of(heading, self.fit.data, self.flags, "", table)
 
 
 def profile_fit(
-    fit: "RecruitmentFit",
-    name: str,
-    values: ArrayLike | None,
-    level: float,
-    spr0: float | None,
-    solve: "Solve",
-) -> RecruitmentProfile:
+    fit: Static, name: str, values: ArrayLike | None, level: float, spr0: float | None
+) -> RecruitmentProfile[Static]:
     cutoff, model = normal_reach(level) ** 2 / 2, fit._model
     if spr0 is not None:
         model = replace(model, spr0=check_number("spr0", spr0, 0, strict=True))
-        fit = solve(model)
+        fit = fit._solve(model)
     check_choice("name", name, [*model.names, *(("h", "r0") if isinstance(model.curve, str) else ())])
     if name not in model.names:
         model.fixing({name: 1.0})  # raises if this curve has no steepness form, or spr0 is missing
     grid = _default_grid(fit, name) if values is None else _as_grid(values)
     models = {float(value): model.fixing({name: value}) for value in grid}
-    fits = {value: found for value, held in models.items() if (found := _attempt(solve, held)) is not None}
+    fits = {value: found for value, held in models.items() if (found := _attempt(fit, held)) is not None}
     if not fits:
         raise InputError(f"None of these values of {name} can give the observed recruits.")
     heights = {value: fits[value].loglik if value in fits else -math.inf for value in models}
@@ -97,7 +109,7 @@ def profile_fit(
         best, estimate = max(best, fit.loglik), float(fit.params[name])
 
     def excess(value: float) -> float:
-        found = _attempt(solve, model.fixing({name: value}))
+        found = _attempt(fit, model.fixing({name: value}))
         return -1e3 if found is None else found.loglik - best + cutoff
 
     known = {value: height - best + cutoff for value, height in heights.items()}
@@ -110,15 +122,15 @@ def profile_fit(
     return RecruitmentProfile(fit, name, table, fits, estimate, lower, upper, level, cutoff, flags)
 
 
-def _attempt(solve: "Solve", model: CurveModel) -> "RecruitmentFit | None":
+def _attempt(fit: Static, model: CurveModel) -> Static | None:
     try:
-        return solve(model)
+        return fit._solve(model)
     except InputError:  # the value makes the data impossible
         return None
 
 
 def _table(
-    name: str, fits: dict[float, "RecruitmentFit"], grid: list[float], best: float, cutoff: float
+    name: str, fits: dict[float, Static], grid: list[float], best: float, cutoff: float
 ) -> pd.DataFrame:
     rows = {
         value: {"loglik": fit.loglik, "delta_loglik": best - fit.loglik, **fit.params.drop(name)}
@@ -142,9 +154,8 @@ def _interval(
         return math.nan, math.nan, (OFF_THE_GRID(f"The data reject every value of {name} that was tried."),)
 
     def crossing(near: float, far: float) -> float:
-        return brentq(
-            lambda v: known[near] if v == near else excess(v), near, far, xtol=1e-6 * abs(far - near)
-        )
+        xtol = 1e-6 * abs(far - near)
+        return brentq(lambda v: known[near] if v == near else excess(v), near, far, xtol=xtol)
 
     ends, flags = [], []
     for last, beyond, limit in zip(inside[[0, -1]], (-1, 1), limits, strict=True):
@@ -174,7 +185,7 @@ def _as_grid(values: ArrayLike) -> Array:
     return grid
 
 
-def _default_grid(fit: "RecruitmentFit", name: str) -> Array:
+def _default_grid(fit: StaticFit, name: str) -> Array:
     model, value = fit._model, fit.params[name]
     low, high = model.limits(name)
     if name == "rho":

@@ -1,8 +1,10 @@
 """One model refitted over several ranges of years."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import Generic
 
 import pandas as pd
 
@@ -10,41 +12,52 @@ from stocktss.errors import InputError, check_count
 from stocktss.recruitment.codes import DOUBTFUL_REFITS
 from stocktss.recruitment.curves.curve import Curve
 from stocktss.recruitment.data.covariates import require_independent
-from stocktss.recruitment.data.pairs import (
-    as_years,
-    exclusion_lines,
-    list_years,
-    require_contrast,
-    require_pairs,
-)
+from stocktss.recruitment.data.pairs import as_years, list_years, require_contrast, require_pairs
+from stocktss.recruitment.data.summaries import summary_of
+from stocktss.recruitment.static.estimates import Static
 from stocktss.recruitment.static.flags import warn_of
-from stocktss.results import Result, Summary, caution_lines, wrap
+from stocktss.results import Result, Summary, Tables
 from stocktss.results.cautions import Cautions
 from stocktss.results.codes import FAILED_REFITS
 from stocktss.text import table_text
-
-if TYPE_CHECKING:
-    from stocktss.recruitment.static.result import RecruitmentFit, Solve
 
 Span = tuple[int, int]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class YearRangeFits(Result):
-    """``table`` has a row for each range; ``fits`` has those that could be fitted, by (first, last)."""
+class YearRangeFits(Result, Generic[Static]):
+    """One model, refitted over several ranges of years.
 
-    fit: "RecruitmentFit"  # to all the years
+    Attributes:
+        fit: The fit to all the years.
+        table: A row for each range, with its estimates and flags.
+        fits: The fit to each range that could be fitted, by (first, last).
+        flags: The cautions that ``summary()`` lists.
+    """
+
+    fit: Static
     table: pd.DataFrame
-    fits: dict[Span, "RecruitmentFit"]
+    fits: dict[Span, Static]
     flags: Cautions
 
     @property
     def curves(self) -> dict[Span, Curve]:
+        """The curve of each range that could be fitted."""
         return {span: fit.curve for span, fit in self.fits.items()}
 
+    @property
+    def answer(self) -> str:
+        """How many ranges were fitted, and how far their estimates spread."""
+        table, names = self.table, self.fit.params.index
+        spans = "; ".join(f"{name} from {table[name].min():.3g} to {table[name].max():.3g}" for name in names)
+        run = f" The estimates run: {spans}." if self.fits else ""
+        return f"{len(self.fits)} of {len(table)} ranges could be fitted by {self.fit.description}.{run}"
+
     def summary(self) -> Summary:
-        lines = [wrap(f"Refits of {self.fit.description}"), *exclusion_lines(self.fit.data), "", self._text()]
-        return Summary("\n".join([*lines, *caution_lines(self.flags)]))
+        return summary_of(f"Refits of {self.fit.description}", self.fit.data, self.flags, "", self._text())
+
+    def _tables(self) -> Tables:
+        return {"refits": self.table}
 
     def _text(self) -> str:
         shown = self.table.drop(columns=["loglik", "converged", "flags"]).iloc[:, :8]
@@ -52,9 +65,7 @@ class YearRangeFits(Result):
         return table_text(shown.rename(columns=lambda name: name[:9]).assign(**marks), index=False)
 
 
-def refit_years(
-    fit: "RecruitmentFit", ranges: Sequence[Span] | None, window: int | None, solve: "Solve"
-) -> YearRangeFits:
+def refit_years(fit: Static, ranges: Sequence[Span] | None, window: int | None) -> YearRangeFits[Static]:
     first, last = int(fit.data.index[0]), int(fit.data.index[-1])
     if ranges is not None and window is not None:
         raise InputError("Give ranges or window, not both.")
@@ -66,12 +77,12 @@ def refit_years(
     else:
         starts = fit.data.index[: max(fit.n_obs - max(10, fit.n_params + 2), 0) + 1]
         spans = [(int(start), last) for start in starts[:: -(-len(starts) // 8)]]
-    result = fit_spans(fit, spans, solve)
+    result = fit_spans(fit, spans)
     warn_of("The refits", result.flags)
     return result
 
 
-def fit_spans(fit: "RecruitmentFit", spans: list[Span], solve: "Solve") -> YearRangeFits:
+def fit_spans(fit: Static, spans: list[Span]) -> YearRangeFits[Static]:
     """Refit without warning. A range that cannot be fitted has the reason among its flags."""
     fits, rows, flags = {}, [], []
     for first, last in spans:
@@ -81,7 +92,7 @@ def fit_spans(fit: "RecruitmentFit", spans: list[Span], solve: "Solve") -> YearR
             require_pairs(pairs, fit.n_params, "the model")
             require_contrast(pairs)
             require_independent(pairs.iloc[:, 2:])
-            found = fits[first, last] = solve(replace(fit._model, pairs=pairs))
+            found = fits[first, last] = fit._solve(replace(fit._model, pairs=pairs))
         except InputError as error:
             flags.append(FAILED_REFITS(f"{first}-{last} is not fitted. {error}"))
             rows.append(row | {"converged": False, "flags": str(error)})

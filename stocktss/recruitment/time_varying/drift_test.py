@@ -3,20 +3,24 @@
 No step variance lies at the edge of the possible values, so the ratio does not follow a χ² law.
 """
 
+from __future__ import annotations
+
 import functools
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from stocktss.arrays import Array
 from stocktss.errors import InputError, check_count
 from stocktss.parallel import Workers, resolve_seed, seeded_map
 from stocktss.recruitment.codes import DOUBTFUL_DRIFT
+from stocktss.recruitment.data.summaries import summary_of
 from stocktss.recruitment.static.bootstrap import MAX_REPLICATES
 from stocktss.recruitment.static.innovations import Resampler
 from stocktss.recruitment.static.result import RecruitmentFit
 from stocktss.recruitment.time_varying.solver import WalkSolver
-from stocktss.results import Result, Summary, caution_lines, wrap
+from stocktss.results import Result, Summary, Tables, wrap
 from stocktss.results.cautions import Cautions
 
 _LEVEL, _TIE = 0.05, 1e-4
@@ -25,7 +29,16 @@ AUTOCORRELATION = DOUBTFUL_DRIFT("Autocorrelated errors also pass for drift: com
 
 @dataclass(frozen=True, eq=False, repr=False)
 class VariationTest(Result):
-    """``replicates`` are the likelihood ratios of series simulated from the static fit."""
+    """A test of a walk against the same curve held constant.
+
+    Attributes:
+        description: The walk, in words.
+        statistic: Twice the gain in log-likelihood from the walk.
+        p_value: The share of the series, simulated and observed, with at least that gain.
+        replicates: The statistic of each series simulated from the static fit.
+        seed: The seed that repeats those series.
+        flags: The cautions that ``summary()`` lists.
+    """
 
     description: str
     statistic: float
@@ -41,6 +54,7 @@ class VariationTest(Result):
 
     @property
     def verdict(self) -> str:
+        """Whether drift is supported, with the evidence."""
         evidence = (
             f"(likelihood ratio {self.statistic:.2f}, p = {self.p_value:.2g} from {self.replicates.size:,} "
             "simulated series)"
@@ -49,9 +63,17 @@ class VariationTest(Result):
             return f"Drift is supported: the data reject a constant curve {evidence}."
         return f"Drift is neither shown nor ruled out: a constant curve is not rejected {evidence}."
 
+    @property
+    def answer(self) -> str:
+        """The walk that was tested, and the verdict."""
+        return f"The test of drift is of {self.description}. {self.verdict}"
+
     def summary(self) -> Summary:
-        lines = [wrap(f"Does it vary? {self.description}"), wrap(self.verdict)]
-        return Summary("\n".join([*lines, *caution_lines(self.flags)]))
+        return summary_of(f"Does it vary? {self.description}", None, self.flags, wrap(self.verdict))
+
+    def _tables(self) -> Tables:
+        row = {"statistic": self.statistic, "p_value": self.p_value, "n_simulated": self.replicates.size}
+        return {"drift_test": pd.DataFrame([row])}
 
 
 def run_variation_test(

@@ -1,5 +1,7 @@
 """The fit of a curve whose parameters drift."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 
@@ -8,19 +10,19 @@ import pandas as pd
 
 from stocktss.arrays import Array
 from stocktss.errors import InputError, check_choice
-from stocktss.recruitment.codes import FILTERS_DISAGREE
+from stocktss.recruitment.codes import CURVE_AT_LIMIT, FILTERS_DISAGREE, NO_SCATTER, ZERO_DRIFT
 from stocktss.recruitment.data.covariates import Covariates, prepare_pairs
 from stocktss.recruitment.data.pairs import Exclude, assumed_recruits
+from stocktss.recruitment.likelihood.model import CurveModel
 from stocktss.recruitment.likelihood.priors import Prior
-from stocktss.recruitment.static.flags import STOPPED, warn_of
-from stocktss.recruitment.static.result import solve_model
+from stocktss.recruitment.static.flags import STOPPED, limit_flag, warn_of
+from stocktss.recruitment.static.result import RecruitmentFit, solve_model
 from stocktss.recruitment.time_varying.likelihood import EFFECTS, STEP_A, Walk, walk_loglik
 from stocktss.recruitment.time_varying.model import Vary, WalkModel, new_walk_model
 from stocktss.recruitment.time_varying.result import TimeVaryingFit
 from stocktss.recruitment.time_varying.solver import WalkSolver
 from stocktss.recruitment.time_varying.unscented import refine, unscented_loglik
-from stocktss.recruitment.time_varying.wording import walk_limit_flag
-from stocktss.results.cautions import Cautions
+from stocktss.results.cautions import Caution, Cautions
 
 VARIANCES = ("integrated", "ml", "reml")
 
@@ -62,6 +64,16 @@ def fit_time_varying(
             mean SSB.
         covariates: As in ``fit_recruitment``. Their effects are constant.
         exclude: Years to leave out, as in ``fit_recruitment``.
+
+    Returns:
+        The path of a and b by year, with its bands, and each year's curve.
+
+    Examples:
+        >>> import stocktss as st
+        >>> data = st.read_recruitment(st.example_path("recruitment/sr.csv"))
+        >>> walk = st.fit_time_varying(data, "ricker", variances="integrated")
+        >>> print(walk.p_drift > 0.99, walk.curve_in(2022).a < walk.curve_in(1990).a)
+        True True
     """
     if not isinstance(diffuse, bool | np.bool_):
         raise InputError(f"diffuse must be True or False; got {diffuse!r}.")
@@ -112,16 +124,35 @@ def solve_walk(
         loglik = search(at_variances, np.zeros(solver.n_states))[0]
     sides = solver.sides(values, held)
     method = "unscented" if unscented else "exact" if model.is_linear else "laplace"
-    flags = tuple(walk_limit_flag(model, name, side) for name, side in sides.items())
+    flags = tuple(_limit_flag(model, name, side) for name, side in sides.items())
     if not converged:
         flags += (STOPPED,)
     if unscented:
         flags += _disagreement(solver.new_walk(start_variances), values)
     fit = TimeVaryingFit(
-        static.data, loglik, model.n_params, converged, static, dict(model.vary), method, diffuse, tuple(sides),
-        flags, solver, values, start_variances, data_flags,
+        model.static.pairs, loglik, model.n_params, converged, flags, tuple(sides), static, dict(model.vary),
+        method, diffuse, solver, values, start_variances,
     )  # fmt: skip
     return fit._flagged(flags)
+
+
+def solve_either(model: CurveModel | WalkModel, data_flags: Cautions = ()) -> RecruitmentFit | TimeVaryingFit:
+    return solve_model(model, data_flags) if isinstance(model, CurveModel) else solve_walk(model, data_flags)
+
+
+def _limit_flag(model: WalkModel, name: str, side: int) -> Caution:
+    if name == "b" and "b" in model.vary:
+        return CURVE_AT_LIMIT(f"b starts at its {'lower' if side < 0 else 'upper'} limit.")
+    if name == "b" or side > 0:
+        return limit_flag(model.static.name, name, side)
+    if name == "sigma":
+        return NO_SCATTER(
+            "sigma is at its lower limit: the path runs through every pair. Fix sigma or signal_to_noise."
+        )
+    return ZERO_DRIFT(
+        f"The step variance of {name[-1]} is estimated as zero, as it often is where {name[-1]} does drift. For "
+        "the path, use variances='integrated'."
+    )
 
 
 def _disagreement(walk: Walk, values: Array) -> Cautions:

@@ -26,6 +26,7 @@ from numpy.typing import NDArray
 
 from stocktss.arrays import Array
 from stocktss.errors import InputError
+from stocktss.recruitment.codes import CURVE_PRIORS
 from stocktss.recruitment.likelihood.priors import Prior, check_priors
 from stocktss.recruitment.time_varying.likelihood import (
     EFFECTS,
@@ -39,6 +40,7 @@ from stocktss.recruitment.time_varying.likelihood import (
 )
 from stocktss.recruitment.time_varying.mixture import Mixture
 from stocktss.recruitment.time_varying.solver import NAMES, WalkSolver
+from stocktss.results.cautions import Cautions
 
 _LINEAR_BELOW = 0.05  # the grid is even in the SD below this, and in its logarithm above
 _LEAST_SIGMA, _LARGEST_SD = 1e-3, 10.0  # the ends of the grid
@@ -59,7 +61,7 @@ class WalkPosterior(NamedTuple):
     noise: Array  # (components,)
     p_drift: float
     priors: str
-    flags: tuple[str, ...]
+    flags: Cautions
 
 
 class _Gamma(NamedTuple):
@@ -174,7 +176,8 @@ class _Quadrature:
             median = np.interp([0.5], np.append(0, masses.cumsum()), axis.edges(masses.size))
             medians[axis.place] = axis.variance(median)[0]
             if axis.cdf(median)[0] > 0.99:
-                flags.append(f"{NAMES[axis.place]} is larger than its prior expects: try a wider prior.")
+                name = NAMES[axis.place]
+                flags.append(CURVE_PRIORS(f"{name} is larger than its prior expects: try a wider prior."))
         order = np.argsort(weights, axis=None)
         kept = np.sort(order[weights.ravel()[order].cumsum() > _DROPPED_WEIGHT])
         values, weights = values[kept], weights.ravel()[kept] / weights.ravel()[kept].sum()

@@ -1,5 +1,7 @@
 """The result of fitting a curve whose parameters drift."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
@@ -9,18 +11,22 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from stocktss import terms
 from stocktss.arrays import Array
 from stocktss.errors import InputError, check_count, warn
 from stocktss.parallel import Workers, generator
-from stocktss.recruitment.codes import CURVE_PRIORS, DRIFT_HELD
+from stocktss.recruitment.codes import ASSUMED_RECRUITS, DRIFT_HELD, NEGATIVE_VALUES, TOO_CERTAIN
 from stocktss.recruitment.curves.benchmarks import benchmark_table, check_spr0, exact_benchmarks
 from stocktss.recruitment.curves.curve import Curve
-from stocktss.recruitment.data.pairs import list_years
+from stocktss.recruitment.curves.sample import Ensemble, curve_row
+from stocktss.recruitment.data.pairs import list_years, yearly
 from stocktss.recruitment.data.prediction import band_table, forecast_table, future_ssb, ssb_values
+from stocktss.recruitment.data.summaries import exclusion_lines, pairs_in_words
 from stocktss.recruitment.likelihood.priors import Prior
 from stocktss.recruitment.static.bands import critical_value
+from stocktss.recruitment.static.estimates import NewCovariates, centre_covariates
 from stocktss.recruitment.static.fitted_curve import FittedCurve
-from stocktss.recruitment.static.result import NewCovariates, RecruitmentFit, centre_covariates
+from stocktss.recruitment.static.result import RecruitmentFit
 from stocktss.recruitment.static.year_ranges import Span
 from stocktss.recruitment.time_varying.drift_test import VariationTest, run_variation_test
 from stocktss.recruitment.time_varying.integration import WalkPosterior, integrate
@@ -28,37 +34,60 @@ from stocktss.recruitment.time_varying.mixture import DRAWS, Mixture
 from stocktss.recruitment.time_varying.periods import compare_periods
 from stocktss.recruitment.time_varying.solver import WalkSolver
 from stocktss.recruitment.time_varying.states import WalkStates
-from stocktss.recruitment.time_varying.wording import path_flags, summarise
-from stocktss.results import Summary
+from stocktss.results import Summary, Tables, caution_lines, wrap
 from stocktss.results.cautions import Cautions
 from stocktss.stats.intervals import normal_reach
+from stocktss.text import percent, precise, readable, table_text
+
+_VARIANCES = {"ml": "", "reml": "; diffuse start", "integrated": "; variances integrated"}
+_TERMS = {term: said for term, said in terms.RECRUITMENT.items() if term not in terms.CRITERIA}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TimeVaryingFit(FittedCurve):
     """A Ricker or Beverton-Holt curve whose a, b or both follow a random walk.
 
-    ``static`` is the same curve without the walk. ``loglik`` is always the ordinary likelihood, so that it
-    compares with other fits: at its maximum, or for REML at those variances.
+    Attributes:
+        data: The pairs, and any covariates, that were fitted.
+        n_params: The number of estimated values, counting sigma.
+        converged: Whether the search reached a peak.
+        at_limit: The parameters that the search left at a limit.
+        loglik: The ordinary likelihood, so that it compares with other fits: at its maximum, or for REML at
+            those variances.
+        static: The same curve without the walk.
+        vary: The kind of walk of each parameter that has one.
+        method: How the likelihood was found: "exact", "laplace" or "unscented".
+        diffuse: Whether the walk's start is diffuse, rather than estimated.
+        errors: Always "lognormal".
+        flags: The cautions on the estimates. ``cautions`` adds any on their bands.
     """
 
-    data: pd.DataFrame
-    loglik: float
-    n_params: int
-    converged: bool
     static: RecruitmentFit
     vary: dict[str, str]
-    method: str  # "exact", "laplace" or "unscented"
+    method: str
     diffuse: bool
-    at_limit: tuple[str, ...]
-    flags: Cautions
     _solver: WalkSolver
     _values: Array
     _start_variances: Array
-    _data_flags: Cautions
     _posterior: WalkPosterior | None = None
 
     errors = "lognormal"
+
+    @property
+    def answer(self) -> str:
+        """Where each walk starts and ends; for an integrated fit, also the probability of drift."""
+        ends = self.path.iloc[[0, -1]]
+        moves = " and ".join("{} goes from {} to {}".format(n, *map(readable, ends[n])) for n in self.vary)
+        text = f"In {self.description}, {moves} between {ends.index[0]} and {ends.index[1]}."
+        if self._posterior:
+            text += f" The probability of drift, from even odds, is {percent(self.p_drift)}."
+        return text
+
+    @property
+    def cautions(self) -> Cautions:
+        """The flags, and any doubt about the bands."""
+        known = "The bands take the variances as known, and so are too narrow: use variances='integrated'."
+        return self.flags if self._posterior else (*self.flags, TOO_CERTAIN(known))
 
     @property
     def name(self) -> str:
@@ -77,14 +106,17 @@ class TimeVaryingFit(FittedCurve):
 
     @property
     def process(self) -> str:
+        """Such as ``walk a b``. A kind of walk other than the usual one is named."""
         return self._solver.model.process
 
     @property
     def description(self) -> str:
+        """The curve and its walks, in words."""
         return self._solver.model.description
 
     @property
     def formula(self) -> str:
+        """Recruits R in terms of SSB S, and each walk's step, as text."""
         steps = [
             f"log {n}[t] = log {n}[t-1] + w" if kind == "multiplicative" else f"{n}[t] = {n}[t-1] + w"
             for n, kind in self.vary.items()
@@ -102,13 +134,12 @@ class TimeVaryingFit(FittedCurve):
         steps = {f"sigma_{name}": states.step_sd["ab".index(name)] for name in self.vary}
         return pd.Series(dict(zip(self.static._model.names, values, strict=True)) | steps, name="estimate")
 
-    def integrated(self, priors: Mapping[str, Prior] | None = None) -> "TimeVaryingFit":
+    def integrated(self, priors: Mapping[str, Prior] | None = None) -> TimeVaryingFit:
         """This walk, averaged over its unknown variances under ``priors``, as in ``fit_time_varying``."""
         posterior = integrate(self._solver, self.static._values, priors)
         method = "exact" if posterior.solver.model.is_linear else "laplace"
-        return replace(self, method=method, diffuse=True, at_limit=(), _posterior=posterior)._flagged(
-            tuple(map(CURVE_PRIORS, posterior.flags))
-        )
+        fit = replace(self, method=method, diffuse=True, at_limit=(), _posterior=posterior)
+        return fit._flagged(posterior.flags)
 
     @property
     def p_drift(self) -> float:
@@ -169,10 +200,8 @@ class TimeVaryingFit(FittedCurve):
         """The curve of one ``year`` of spawning. An additive b below zero is raised to zero."""
         a, b = self._states.natural(self._states.median[self._row(year)])
         if b < 0:
-            warn(
-                f"b is negative in {year} ({b:.3g}), which no {self.static._model.title} curve "
-                "allows; zero is used."
-            )
+            title = self.static._model.title
+            warn(f"b is negative in {year} ({b:.3g}), which no {title} curve allows; zero is used.")
         if not a > 0:
             raise InputError(
                 f"a is not positive in {year}, so that year has no curve: let a vary multiplicatively."
@@ -239,32 +268,59 @@ class TimeVaryingFit(FittedCurve):
         return run_variation_test(self._solver, self.static, n, seed, workers)
 
     def summary(self) -> Summary:
-        return summarise(self)
+        path, method = self.path.iloc[:, :6], "Laplace" if self.method == "laplace" else self.method
+        likelihood = f"{method} likelihood{_VARIANCES[self.variances]}"
+        lines = [
+            wrap(f"{self.description}; {pairs_in_words(self.data)}; {likelihood}"),
+            *exclusion_lines(self.data),
+            wrap(self.formula, "    "),
+            "",
+            wrap("   ".join(f"{name} {value:.4g}" for name, value in self.params.iloc[2:].items())),
+            table_text(path.iloc[np.unique(np.linspace(0, len(path) - 1, 5).round().astype(int))]),
+            "",
+            *self._criteria_lines(),
+        ]
+        if self.variances == "integrated":
+            lines += ["", f"Productivity in {path.index[-1]} against earlier periods:"]
+            lines += [table_text(self.compare_periods().round(2)), ""]
+            lines.append(
+                wrap(f"Probability of drift, from even odds: {self.p_drift:.2f}. Priors: {self.priors}.")
+            )
+        return Summary("\n".join([*terms.with_definitions(lines, _TERMS), *caution_lines(self.flags)]))
+
+    def _tables(self) -> Tables:
+        tables: Tables = {"path": self.path, "walk_parameters": self.params, "filtered_path": self.filtered}
+        return {**tables, "periods": self.compare_periods} if self._posterior else tables
+
+    def _estimates_in_words(self) -> dict[str, str]:
+        ends = self.path.iloc[[0, -1]]
+        moves = {name: "{} from {} to {}".format(name, *map(precise, ends[name])) for name in self.vary}
+        return super()._estimates_in_words() | moves
 
     @cached_property
     def _states(self) -> WalkStates:
         if self._posterior:
             return WalkStates.averaged(self._posterior)
         known = {*self.static._model.fixed, *self.at_limit}
-        return WalkStates(
-            self._solver, self._values, self._start_variances, known, self.method == "unscented"
-        )
+        unscented = self.method == "unscented"
+        return WalkStates(self._solver, self._values, self._start_variances, known, unscented)
 
     @cached_property
     def _averaged(self) -> tuple[WalkStates, WalkPosterior]:
         return (self._states, self._posterior) if self._posterior else self.integrated()._averaged
 
-    def _flagged(self, flags: Cautions) -> "TimeVaryingFit":
+    def _flagged(self, flags: Cautions) -> TimeVaryingFit:
         """The fit with these flags, then those of its path and of its data."""
-        if "additive" in self.vary.values():
-            flags += tuple(path_flags(self.vary, self._states.median[1:], self.data.index[0]))
-        return replace(self, flags=(*flags, *self._data_flags))
+        for name in (name for name, kind in self.vary.items() if kind == "additive"):
+            below = np.flatnonzero(self._states.median[1:, "ab".index(name)] < 0)
+            if years := list_years(self.data.index[0] + below):
+                text = f"{name} is negative in {years}; a multiplicative walk cannot be."
+                flags += (NEGATIVE_VALUES(text),)
+        return replace(self, flags=(*flags, *ASSUMED_RECRUITS.among(self.static.flags)))
 
     def _by_year(self, table: pd.DataFrame) -> pd.DataFrame:
         """A table of the states' rows, without the start."""
-        table = table.iloc[1:].set_axis(
-            pd.RangeIndex(self.data.index[0], self.data.index[-1] + 1, name="year")
-        )
+        table = table.iloc[1:].set_axis(yearly(self.data["ssb"]).index)
         return table.assign(excluded=table.index.isin(self.excluded.index)) if self.data.attrs else table
 
     def _critical(self, level: float) -> float:
@@ -285,20 +341,19 @@ class TimeVaryingFit(FittedCurve):
         return check_count("year", year, first, last) - first + 1
 
     def _bands(self, law: Mixture, ssb: Array, covariates: NewCovariates | None, level: float) -> Array:
-        return self._states.bands(
-            law, ssb, centre_covariates(self.data, covariates, ssb.size), self._critical(level)
-        )
+        centred = centre_covariates(self.data, covariates, ssb.size)
+        return self._states.bands(law, ssb, centred, self._critical(level))
 
-    def _ensemble_row(self) -> tuple[dict[str, float | str], Cautions]:
-        """The rest of the latest curve's row in an ensemble, and its flags.
+    def _as_ensemble(self) -> Ensemble:
+        """The latest curve.
 
         The walk may have taken up all of sigma, so the scatter is that of the forecasts one year ahead.
         """
         if self.static._model.effect_names:
-            self.static._ensemble_row()  # refuses covariates, and says why
+            self.static._as_ensemble()  # refuses covariates, and says why
         sigma = self._states.forecast_sd
         note = DRIFT_HELD(
             f"The curve of {self.data.index[-1]} is held, with its year-ahead scatter ({sigma:.2f}): no "
             "further drift is simulated."
         )
-        return {"sigma": sigma, "errors": "lognormal"}, (*self.flags, note)
+        return Ensemble(curve_row(self.curve, sigma=sigma), data=self.data, flags=(*self.flags, note))

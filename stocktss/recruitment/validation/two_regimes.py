@@ -39,16 +39,9 @@ class TwoRegimes(MarkovRegression):
         slopes = np.linalg.lstsq(self.exog, self.endog, rcond=None)[0]
         spread = (self.endog - self.exog @ slopes).std()
         levels = slopes[0] + np.array([-0.7, 0.7]) * spread
-        with (
-            quiet_libraries(),
-            np.errstate(all="ignore"),
-        ):  # a chance of zero or one is approached without end
-            found = [
-                self.fit(
-                    [p, 1 - p, *levels, *slopes[1:], spread**2 / 2], em_iter=0, gtol=1e-4, return_params=True
-                )
-                for p in _STAYS
-            ]
+        starts = [[p, 1 - p, *levels, *slopes[1:], spread**2 / 2] for p in _STAYS]
+        with quiet_libraries(), np.errstate(all="ignore"):  # a chance of 0 or 1 is approached without end
+            found = [self.fit(start, em_iter=0, gtol=1e-4, return_params=True) for start in starts]
             return max(found, key=lambda params: np.nan_to_num(self.loglike(params), nan=-np.inf))
 
 
@@ -62,10 +55,7 @@ def regime_path(pairs: pd.DataFrame) -> pd.DataFrame:
     """By year, from a fit to all the pairs: the two values of a, and the probability of the higher."""
     model = TwoRegimes(pairs, pairs)
     params = model.best_params()
-    chances, levels = (
-        model.smooth(params, cov_type="none").smoothed_marginal_probabilities,
-        np.exp(params[2:4]),
-    )
-    return pd.DataFrame(
-        {"a_low": levels.min(), "a_high": levels.max(), "p_high": chances[:, levels.argmax()]}, pairs.index
-    )
+    chances = model.smooth(params, cov_type="none").smoothed_marginal_probabilities
+    levels = np.exp(params[2:4])
+    columns = {"a_low": levels.min(), "a_high": levels.max(), "p_high": chances[:, levels.argmax()]}
+    return pd.DataFrame(columns, pairs.index)

@@ -1,20 +1,16 @@
-"""Pages for a static recruitment fit, its bootstrap and its profiles, and the tables that other pages share."""
+"""Pages for a ranking of curves and a static fit with its refits, and the parts that other pages share."""
 
-import math
+from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
 from stocktss import terms
-from stocktss.recruitment import (
-    RecruitmentBootstrap,
-    RecruitmentFit,
-    RecruitmentProfile,
-    TimeVaryingFit,
-)
+from stocktss.recruitment import RecruitmentBootstrap, RecruitmentFit, RecruitmentProfile, RecruitmentRanking
 from stocktss.recruitment.data.pairs import excluded_pairs, list_years
-from stocktss.recruitment.ranking import estimates_in_words, terms_of
-from stocktss.report._page import EACH_ITS_OWN, Page, Table, charts, page
-from stocktss.text import capitalised
+from stocktss.recruitment.ranking import LABELS, Fit, further_results, terms_of
+from stocktss.report._page import EACH_ITS_OWN, Page, Table, charts, join, page, page_of
+from stocktss.results import Result
 
 ESTIMATES = (
     "SSB and recruits are taken as known, though they are usually an assessment's estimates. The curve says "
@@ -29,11 +25,9 @@ def value_table(title: str, table: pd.DataFrame, note: str) -> Table:
 
 
 def data_facts(data: pd.DataFrame) -> dict[str, object]:
-    ranges = {
-        name: f"{data[column].min():,.6g} to {data[column].max():,.6g}"
-        for name, column in (("SSB", "ssb"), ("Recruits", "recruits"))
-    }
-    facts: dict[str, object] = {"Pairs": len(data), "Years of spawning": list_years(data.index), **ranges}
+    facts: dict[str, object] = {"Pairs": len(data), "Years of spawning": list_years(data.index)}
+    for name, column in (("SSB", "ssb"), ("Recruits", "recruits")):
+        facts[name] = f"{data[column].min():,.6g} to {data[column].max():,.6g}"
     optional = {
         "Years excluded": list_years(excluded_pairs(data).index),
         "Covariates": list(data.columns[2:]),
@@ -41,18 +35,28 @@ def data_facts(data: pd.DataFrame) -> dict[str, object]:
     return facts | {name: value for name, value in optional.items() if value}
 
 
+def usual(result: Result, data: pd.DataFrame | None, *remarks: str, prefix: str = "") -> dict[str, Any]:
+    """The parts of a page that follow from its result and the pairs. ``remarks`` follow its own cautions."""
+    return {
+        "answer": result.answer,
+        "cautions": [*result.cautions, *remarks, ESTIMATES],
+        "figures": charts(result, prefix=prefix),
+        "inputs": {} if data is None else data_facts(data),
+    }
+
+
 def excluded_tables(data: pd.DataFrame) -> list[Table]:
     out = excluded_pairs(data)
     return [Table("Excluded years", out, note="These pairs were left out of every fit.")] if len(out) else []
 
 
-def fit_tables(fit: RecruitmentFit | TimeVaryingFit) -> list[Table]:
+def fit_tables(fit: Fit) -> list[Table]:
     names = ["n_params", "loglik", "aic", "aicc", "bic", "rmse", "r2", "rmse_log", "r2_log"]
     values = pd.DataFrame([{name: getattr(fit, name) for name in names}])
     return [Table("Goodness of fit", values, formats=CRITERIA), residual_table(fit, "Tests of the residuals")]
 
 
-def residual_table(fit: RecruitmentFit | TimeVaryingFit, title: str) -> Table:
+def residual_table(fit: Fit, title: str) -> Table:
     return Table(title, fit.residual_tests(), note="A small p-value speaks against the model.")
 
 
@@ -61,63 +65,56 @@ def parameter_table(fit: RecruitmentFit, title: str = "Parameters") -> Table:
     return value_table(title, fit.conf_int(), note)
 
 
+@page(of=RecruitmentRanking)
+def ranking_page(ranking: RecruitmentRanking) -> Page:
+    table, shown, parts = ranking.table, ranking.best_static, usual(ranking, ranking.data)
+    parts["figures"] += charts(shown, "curve", "diagnostics", prefix="static_")
+    models = table.filter([*LABELS, "n_params", "loglik", "delta_aicc", "weight", "flags"])
+    tables = [Table("Models", models, note="Best first.", formats=CRITERIA, max_rows=30)]
+    if ranking.verdict:
+        tables.append(Table("The best model of each kind", ranking.processes, formats=CRITERIA))
+    tables.append(parameter_table(shown, f"The best static fit: {shown.description}"))
+    tables += [residual_table(shown, "Tests of its residuals"), *excluded_tables(ranking.data)]
+    columns = {"Curves": "curve", "Errors": "errors", "Processes": "process"}
+    settings = {name: sorted(set(table[column])) for name, column in columns.items()}
+    parts |= {"terms": terms_of(ranking.best), "tables": tables, "settings": settings}
+    pages = {result: page_of(result) for result in further_results(ranking)}
+    if (test := ranking.drift_test) and test in pages:  # the ranking's answer has its verdict already
+        pages[test] = replace(pages[test], answer=f"The test of drift is of {test.description}.")
+    return join([Page(**parts, title="Stock and recruitment"), *pages.values()])
+
+
 @page(of=RecruitmentFit)
 def fit_page(fit: RecruitmentFit) -> Page:
+    residuals = Table("Residuals", fit.residuals())
     return Page(
+        **usual(fit, fit.data),
         title="Stock and recruitment",
         terms=terms_of(fit),
-        answer=f"{capitalised(fit.description)} gives {estimates_in_words(fit)}. It explains "
-        f"{max(fit.r2_log, 0):.0%} of the variance of log recruitment.",
-        cautions=[*fit.cautions, ESTIMATES],
-        figures=charts(fit),
-        tables=[
-            parameter_table(fit),
-            *fit_tables(fit),
-            Table("Residuals", fit.residuals()),
-            *excluded_tables(fit.data),
-        ],
-        inputs=data_facts(fit.data),
+        tables=[parameter_table(fit), *fit_tables(fit), residuals, *excluded_tables(fit.data)],
         settings={"Curve": fit.name, "Errors": fit.errors, "Process": fit.process},
     )
 
 
 @page(of=RecruitmentBootstrap)
 def bootstrap_page(boot: RecruitmentBootstrap) -> Page:
-    table = boot.conf_int()
-    spans = "; ".join(
-        f"{name} from {row.lower:.3g} to {row.upper:.3g}" for name, row in table.dropna().iterrows()
-    )
+    table = boot.conf_int().assign(bias=boot.bias)
     return Page(
+        **usual(boot, boot.fit.data, prefix="bootstrap_"),
         title="Bootstrap of a recruitment curve",
         terms=terms.RECRUITMENT,
-        answer=f"{len(boot.params):,} refits of {boot.fit.description} give these 95% intervals: {spans}.",
-        cautions=[*boot.flags, ESTIMATES],
-        figures=charts(boot, prefix="bootstrap_"),
-        tables=[
-            value_table(
-                "Bootstrap intervals", table.assign(bias=boot.bias), note="Percentile intervals, 95%."
-            )
-        ],
-        inputs=data_facts(boot.fit.data),
+        tables=[value_table("Bootstrap intervals", table, note="Percentile intervals, 95%.")],
         settings={"Bootstrap": boot.method, "Replicates": len(boot.params), "Seed": boot.seed},
     )
 
 
 @page(of=RecruitmentProfile)
 def profile_page(profile: RecruitmentProfile) -> Page:
-    lower, upper = (
-        "beyond the values tried" if math.isnan(end) else f"{end:.4g}"
-        for end in (profile.lower, profile.upper)
-    )
     formats = {"loglik": ".2f", "delta_loglik": ".2f"}
     return Page(
+        **usual(profile, profile.fit.data),
         title="Likelihood profile of a recruitment curve",
         terms=terms.RECRUITMENT,
-        answer=f"In {profile.fit.description}, the best {profile.name} is {profile.estimate:.4g}. Its "
-        f"{profile.level:.0%} interval runs from {lower} to {upper}.",
-        cautions=[*profile.flags, ESTIMATES],
-        figures=charts(profile),
         tables=[Table("Profile", profile.table.drop(columns="converged"), formats=formats)],
-        inputs=data_facts(profile.fit.data),
         settings={"Parameter": profile.name, "Values": len(profile.table)},
     )

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import stocktss as st
+from stocktss.recruitment.codes import CURVE_AT_LIMIT
 from stocktss.recruitment.ensemble.chains import harmonic_evidence
 from stocktss.recruitment.likelihood.solver import Solver
 from stocktss.stats.chains import convergence
@@ -117,8 +118,9 @@ def test_rows_carry_their_law_their_rho_and_a_fixed_breakpoint(method):
 
 def test_smooth_weights_and_ties_share_the_rows():
     flat = DATA.assign(recruits=DATA["ssb"] ** -0.5 * np.random.default_rng(0).lognormal(0, 0.1, 25))
-    with pytest.warns(st.FitWarning, match="at a limit in 100%"):
+    with pytest.warns(st.FitWarning):
         tied = st.recruitment_ensemble(flat, ["beverton_holt", "hockey_stick"], seed=1)
+    assert "100%" in CURVE_AT_LIMIT.among(tied.flags)[0]
     assert tied.shares.min() > 0.45
     best, smooth = (
         st.recruitment_ensemble(DATA, weighting=w, seed=1).shares.max() for w in ("best_aic", "aic")

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import stocktss as st
+from stocktss.recruitment.codes import CHOSEN_FROM_DATA
 from stocktss.recruitment.explore.shifts import detect_shifts, prewhitened, short_term_rho
 from stocktss.recruitment.static.diagnostics import yearly_autocorrelation
 from tests.recruitment.slow import simulate
@@ -55,8 +56,9 @@ def test_sequential_t_tests_find_steps_and_ignore_a_spike():
 
 
 def test_a_shift_is_found_tested_and_fitted():
-    with pytest.warns(st.FitWarning, match="chosen from these data"):
+    with pytest.warns(st.FitWarning):
         regimes = st.recruitment_regimes(SHIFTED, on="residuals")
+    assert CHOSEN_FROM_DATA.among(regimes.flags)
     assert list(regimes.table["first"]) == [1970, 1995] and regimes.delta_aicc < -50
     assert regimes.curves[1970, 1994](100) / regimes.curves[1995, 2019](100) == pytest.approx(4, rel=0.15)
     assert (

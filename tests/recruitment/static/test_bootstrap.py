@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import chi2, norm
 
 import stocktss as st
+from stocktss.recruitment.codes import OFF_THE_GRID
 from stocktss.recruitment.likelihood.own_solver import new_solver
 from stocktss.recruitment.static.innovations import Resampler
 from tests.recruitment import slow
@@ -91,6 +92,7 @@ def test_profiles_give_curves_and_an_interval_at_the_cutoff(name, key):
 
 def test_an_interval_that_leaves_the_grid_says_so():
     fit = st.fit_recruitment(simulate("shepherd"), "shepherd")
-    with pytest.warns(st.FitWarning, match="runs above"):
+    with pytest.warns(st.FitWarning):
         profile = fit.profile("g", [0.5, fit.params["g"] + 0.01])
+    assert OFF_THE_GRID.among(profile.flags)
     assert np.isnan(profile.upper) and 0.5 < profile.lower < fit.params["g"]

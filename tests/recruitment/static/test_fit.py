@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from statsmodels.tools.numdiff import approx_hess
 
 import stocktss as st
+from stocktss.recruitment.codes import ASSUMED_RECRUITS, CURVE_AT_LIMIT, NO_SCATTER
 from tests.recruitment import slow
 from tests.recruitment.slow import CURVES, TRUTHS, simulate
 
@@ -171,8 +172,9 @@ def test_an_own_curve_agrees_with_the_named_one(options):
 def test_flat_and_proportional_clouds_give_the_limit_flagged(name, power, b):
     data = simulate()
     data["recruits"] = data["ssb"] ** power * np.random.default_rng(0).lognormal(0, 0.1, 40)
-    with pytest.warns(st.FitWarning, match="b is at its"):
+    with pytest.warns(st.FitWarning):
         fit = st.fit_recruitment(data, name)
+    assert CURVE_AT_LIMIT.among(fit.flags)
     assert fit.at_limit == ("b",) and np.isnan(fit.se["b"])
     assert fit.params["b"] == pytest.approx(
         1e6 * data["ssb"].max() if b is None else b and data["ssb"].agg(b)
@@ -182,7 +184,7 @@ def test_flat_and_proportional_clouds_give_the_limit_flagged(name, power, b):
 def test_pairs_on_the_curve_give_the_curve_flagged():
     fit = st.fit_recruitment(simulate(sigma=0.0))
     assert_allclose(fit.curve.params, [900, 60], rtol=1e-4)
-    assert "exactly on the curve" in fit.flags[0]
+    assert NO_SCATTER.among(fit.flags)
 
 
 def test_an_ar1_forecast_decays_from_the_last_residual():
@@ -255,7 +257,7 @@ def test_bad_input_names_the_year_and_cause(data, options, message):
 def test_assumed_recruitments_and_missing_covariates_warn():
     data = simulate()
     data.loc[2007:, "recruits"] = 500.0
-    with pytest.warns(st.InputWarning, match="identical in the last 3 years .2007-2009"):
-        assert st.fit_recruitment(data).flags
+    with pytest.warns(st.InputWarning, match="2007-2009"):
+        assert ASSUMED_RECRUITS.among(st.fit_recruitment(data).flags)
     with pytest.warns(st.InputWarning, match="want of a covariate: 1970-1971"):
         assert st.fit_recruitment(simulate(), covariates={"x": np.sin(data["ssb"].iloc[2:])}).n_obs == 38

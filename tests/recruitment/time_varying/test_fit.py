@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import t
 
 import stocktss as st
+from stocktss.recruitment.codes import FILTERS_DISAGREE, ZERO_DRIFT
 from tests.recruitment import slow
 from tests.recruitment.slow import simulate
 
@@ -136,8 +137,9 @@ def test_the_example_drift_is_recovered_and_found_significant():
 
 
 def test_a_constant_curve_is_flagged_and_not_rejected():
-    with pytest.warns(st.FitWarning, match="zero, as it often is where a does drift"):
+    with pytest.warns(st.FitWarning):
         walk = st.fit_time_varying(simulate("ricker"))
+    assert ZERO_DRIFT.among(walk.flags)
     assert walk.test(19, seed=1).p_value == 1 and walk.params["sigma_a"] == 0
 
 
@@ -178,8 +180,9 @@ def test_a_year_outside_the_data_has_no_curve():
 
 def test_the_unscented_filter_is_flagged_where_steps_are_too_large_for_it():
     fixed = {"a": 12, "b": 0.006, "sigma": 0.2, "sigma_a": 9}
-    with pytest.warns(st.FitWarning, match="prefer method='laplace'"):
-        st.fit_time_varying(DRIFTING, vary={"a": "additive"}, fixed=fixed, method="unscented")
+    with pytest.warns(st.FitWarning):
+        walk = st.fit_time_varying(DRIFTING, vary={"a": "additive"}, fixed=fixed, method="unscented")
+    assert FILTERS_DISAGREE.among(walk.flags)
 
 
 def test_a_fit_shares_nothing_with_the_table_that_it_came_from():

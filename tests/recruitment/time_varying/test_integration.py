@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import stocktss as st
+from stocktss.recruitment.codes import CURVE_PRIORS
 from stocktss.recruitment.time_varying.mixture import quantile
 from tests.recruitment.slow import simulate
 from tests.recruitment.slow_walks import DenseWalk, drifting, gap_to_mcmc
@@ -49,7 +50,7 @@ def test_a_drift_that_maximum_likelihood_misses_has_a_path_and_wider_bands():
         if st.fit_time_varying(pair[0]).at_limit
     )
     flat, walk = st.fit_time_varying(data), pickle.loads(pickle.dumps(integrated(data)))
-    assert "no drift" not in " ".join(flat.flags) and not walk.flags and walk.aicc == flat.aicc
+    assert not walk.flags and walk.aicc == flat.aicc
     assert (
         np.ptp(walk.path["a"]) > 0
         and (walk.path["a_upper"] / walk.path["a_lower"] > flat.path.eval("a_upper / a_lower")).all()
@@ -80,8 +81,11 @@ def test_a_prior_is_in_the_units_of_its_parameter():
 
 
 def test_a_prior_that_the_data_contradict_is_flagged():
-    with pytest.warns(st.FitWarning, match="sigma_a is larger than its prior"):
-        integrated(simulate("ricker", 60, sigma=0.1, step=0.4), priors={"sigma_a": stats.expon(scale=0.02)})
+    with pytest.warns(st.FitWarning):
+        walk = integrated(
+            simulate("ricker", 60, sigma=0.1, step=0.4), priors={"sigma_a": stats.expon(scale=0.02)}
+        )
+    assert "sigma_a" in CURVE_PRIORS.among(walk.flags)[0]
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,9 @@ from tests.report.browser import check_page
 def test_every_result_has_a_page_and_a_summary_that_any_terminal_can_show(name):
     result = RESULTS[name]()
     page, summary = page_of(result), result.summary()
-    assert page.figures and page.answer.endswith(".") and set(result.flags) <= set(page.cautions)
+    assert (
+        page.figures and page.answer.startswith(result.answer) and set(result.cautions) <= set(page.cautions)
+    )
     assert max(map(len, summary.splitlines())) <= 80
     assert summary.encode("cp1252", "replace").decode("cp1252") == summary
 
