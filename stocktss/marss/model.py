@@ -18,6 +18,7 @@ from stocktss.arrays import Array
 from stocktss.errors import InputError, check_choice, check_count, check_number, suggest, warn
 from stocktss.marss.estimation.estimator import MAX_STEPS, METHODS, TOLERANCE
 from stocktss.marss.estimation.fitting import Method, fit_model
+from stocktss.marss.estimation.peaks import EM_TOLERANCE
 from stocktss.marss.estimation.reml import check_restricted
 from stocktss.marss.result import MARSSFit, make_fit
 from stocktss.marss.specification.arguments import MatrixLike, Specification, specify
@@ -29,7 +30,7 @@ from stocktss.tables import TableLike
 # An earlier fit; all free values in order; or some of them, or whole matrices, by name.
 StartLike: TypeAlias = MARSSFit | ArrayLike | pd.Series | Mapping[str, TableLike]
 
-_EM_TOLERANCE, _EM_STEPS = 1e-8, 50_000
+_EM_STEPS = 50_000
 _IN_R = {  # the names of R's MARSS, and what takes their place
     "U": "Write u=, in lower case.",
     "A": "Write a=, in lower case.",
@@ -145,14 +146,15 @@ class MARSS:
                 ``"em"`` and ``"bfgs"`` use one of the two alone, from one start.
             start: Starting values: an earlier fit, all free values in order, or a mapping from some of their
                 names or from whole matrices. With ``"auto"`` it is one more start.
-            max_iter: The most steps from one start: by default 5,000, or 50,000 for EM.
-            tol: Stop when a step gains less log-likelihood than this: by default 1e-10, or 1e-8 for EM.
+            max_iter: The most steps from one start: by default 5,000, or 50,000 iterations of EM.
+            tol: Stop when a step, or three iterations of EM, gain less log-likelihood than this: by default
+                1e-10, or 1e-8 for EM.
             reml: Integrate out x0, u, a, C and D, which shrinks the variances less. That likelihood
                 compares only models that share those terms.
             progress: Whether to show a bar. By default a terminal gets one after two seconds.
         """
         em = check_choice("method", method, METHODS) == "em"
-        steps, tolerance = (_EM_STEPS, _EM_TOLERANCE) if em else (MAX_STEPS, TOLERANCE)
+        steps, tolerance = (_EM_STEPS, EM_TOLERANCE) if em else (MAX_STEPS, TOLERANCE)
         steps = steps if max_iter is None else check_count("max_iter", max_iter, 1, 10**7)
         tolerance = tolerance if tol is None else check_number("tol", tol, 0)
         if reml and em:

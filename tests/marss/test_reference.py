@@ -15,6 +15,10 @@ from tests.marss import twin
 
 @pytest.fixture(scope="module")
 def cases(shared):
+    return read_cases(shared)
+
+
+def read_cases(shared):
     found = {}
     for path in sorted((shared / "reference/marss").glob("*.json")):
         case = json.loads(path.read_text())
@@ -52,6 +56,18 @@ def test_our_fit_is_as_high_as_the_peers_best(cases):
         assert fit.loglik > expected["loglik"] - 0.01, name
         assert_allclose(twin.of_fit(fit).loglik, fit.loglik, atol=1e-6, err_msg=name)
         assert not any("not identified" in flag for flag in fit.flags), name
+
+
+def test_em_alone_reaches_the_peers_likelihood_within_2000_iterations(cases):
+    missed = []
+    for name, (y, model, expected) in cases.items():
+        fit = st.MARSS(y, **model).fit("em", max_iter=2000)
+        assert (np.diff(fit.loglik_trace) >= 0).all(), name
+        assert_allclose(twin.of_fit(fit).loglik, fit.loglik, atol=1e-6, err_msg=name)
+        if not (fit.converged and fit.loglik > expected["loglik"] - 0.01):
+            missed.append(name)
+            assert not fit.converged, name
+    assert len(missed) <= 1, missed
 
 
 def test_refitted_as_the_peer_does_the_penalty_has_the_peers_median(shared):

@@ -14,7 +14,7 @@ import pandas as pd
 
 from stocktss.arrays import Array
 from stocktss.marss.estimation.curvature import sharpen
-from stocktss.marss.estimation.estimator import ONE_CLIMB, Effort, Estimator, Rival
+from stocktss.marss.estimation.estimator import ONE_CLIMB, Effort, Estimator
 from stocktss.marss.estimation.fitting import confirm_rivals
 from stocktss.marss.estimation.progress import watched
 from stocktss.marss.result import MARSSFit, make_fit
@@ -59,7 +59,9 @@ def fit_factors(data: Data, progress: bool | None, job: Job) -> MARSSFit | None:
         estimate = estimator.search(ONE_CLIMB, [_carried(free.spec, found.theta, estimator.spec)])
         if math.isnan(estimate.loglik):
             return None
-        rivals = [Rival(_carried(free.spec, theta, estimator.spec), loglik) for theta, loglik in found.rivals]
+        rivals = [
+            replace(peak, theta=_carried(free.spec, peak.theta, estimator.spec)) for peak in found.rivals
+        ]
         estimate = replace(estimate, rivals=tuple(rivals), has_spike=found.has_spike)
         return make_fit(estimator, sharpen(estimator, confirm_rivals(estimator, estimate)), "auto")
 

@@ -59,8 +59,8 @@ def build_problem(spec: Specification, memo: Memo, *, pooled: bool = True) -> Pr
     )
     values, entry_score = whole.fixed, np.zeros(whole.fixed.size)
     system, score = _views(values, shapes, spec.tinitx), _views(entry_score, shapes, spec.tinitx)
-    key = "room", spec.patterns["Z"], R.linked_rows.tobytes(), pooled
-    y, work, states = memo.get(key, _room, spec, system, pooled)
+    key = "workspace", spec.patterns["Z"], R.linked_rows.tobytes(), pooled
+    y, work, states = memo.get(key, _workspace, spec, system, pooled)
     scratch = np.zeros(spec.n_params), np.zeros(spec.n_params), np.zeros((3, largest, largest))
     start, penalty = _start(spec, memo, system), np.zeros(1, PENALTY)[0]
     return Problem(design, y, system, score, values, entry_score, work, states, start, *scratch, penalty)
@@ -74,7 +74,7 @@ def _start(spec: Specification, memo: Memo, system: System) -> DiffuseStart:
     return new_diffuse_start(system, np.pad(np.isin(spec.states, spec.diffuse), errors), spread)
 
 
-def _room(spec: Specification, system: System, pooled: bool) -> tuple[Array, Workspace, States]:
+def _workspace(spec: Specification, system: System, pooled: bool) -> tuple[Array, Workspace, States]:
     work = new_workspace(system, spec.y, _pools(spec) if pooled else None)
     return spec.y.copy(), work, new_states(system, spec.y)
 

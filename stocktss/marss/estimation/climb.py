@@ -15,9 +15,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stocktss.arrays import Array
-from stocktss.jit import bundle, inner, paste
+from stocktss.jit import bundle, inner, loop
 from stocktss.kalman.shifts import new_shifts
 from stocktss.linalg import copy_vector, invert
+from stocktss.marss.estimation.em_steps import Moments, Update, new_steps
 from stocktss.marss.estimation.objective import Problem, evaluate_root, measure_means
 from stocktss.optimise import CONVERGED, RUNNING, Search, advance, begin, new_search
 
@@ -25,23 +26,21 @@ SPIKE, DROPPED = 5, 6  # further ways for a climb to end, after those of the opt
 
 RIVAL = 2.0  # a peak this close to the best, in log-likelihood, is worth knowing of
 _RISE_PER_SLOPE = 5.0  # a climb seldom rises by more than this many times its slope
-_BASIN = 0.7  # a peak's radius of attraction, in standard errors
+_BASIN_RADIUS = 0.7  # a peak's radius of attraction, in standard errors
 COLLAPSED = 1e-10  # share of a series' noise below which a prediction variance has collapsed
-_NEAR_SPIKE = 1e-6  # and that below which a climb that fails to converge was on its way there
+_NEAR_SPIKE = 1e-6  # the same share, for a climb that ended without converging
 
 
 @bundle
-class Ends(NamedTuple):
-    """Where each of some climbs ended."""
+class Peaks(NamedTuple):
+    """Where the climbs of one search ended. Row 0 is the highest, and each climb has a row after it."""
 
-    theta: Array  # (climbs, p)
-    loglik: Array  # (climbs,), −inf unless the climb ended on a peak
+    theta: Array  # (1 + climbs, p)
+    loglik: Array  # (1 + climbs,), −inf unless the climb ended on a peak
     status: NDArray[np.int64]
     steps: NDArray[np.int64]
-
-
-def new_ends(climbs: int, size: int) -> Ends:
-    return Ends(np.zeros((climbs, size)), np.zeros(climbs), *np.zeros((2, climbs), np.int64))
+    root: Array  # (p,), the φ at which the best climb ended
+    inverse: Array  # (p, p), the curvature that it learnt
 
 
 @bundle
@@ -50,33 +49,56 @@ class Climber(NamedTuple):
     scales: Array  # (p,), a guess at each standard error
     noise: Array  # (n,), a guess at each series' variance from step to step; zero if it cannot collapse
     first_floor: Array  # (n,) or empty: a prediction variance in the first row that only a tiny V0 holds up
-    information: Array  # (p, p)
-    covariance: Array  # (p, p), the guess that a climb starts with
+    information: Array  # (p, p), minus the Hessian, as last measured
+    covariance: Array  # (p, p), the guess at its inverse that a climb starts with
     scratch: Array  # (p, p)
-    step: Array  # (p,), EM's next change in θ
-    held: Array  # (p,), 1 for a value that EM cannot move, since its equation has no noise
     uphill: Array  # (p,), 1 for a value along which the last measured curvature was not a peak's
     shifts: Array  # room for run_shifts
+    peaks: Peaks
+    moments: Moments
+    update: Update
+    path: Array  # (3, p), the φ before each of EM's last three iterations
+    path_gradients: Array
     patience: float  # 1 or more; it scales how long and how far behind a climb may go on before it is dropped
     stop: NDArray[np.uint8]  # (1,), set from outside to end the work early
 
 
 def new_climber(
-    problem: Problem, scales: Array, noise: Array, floor: Array, patience: float, stop: NDArray[np.uint8]
+    problem: Problem, sizes: tuple[Array, ...], climbs: int, patience: float, stop: NDArray[np.uint8]
 ) -> Climber:
-    size, shifts = scales.size, new_shifts(problem.system, problem.work, problem.design.n_means)
-    matrices, vectors = np.zeros((3, size, size)), np.zeros((3, size))
-    return Climber._make(
-        [new_search(size), scales, noise, floor, *matrices, *vectors, shifts, patience, stop]
-    )
+    """``sizes`` are its ``scales``, ``noise`` and ``first_floor``."""
+    size, rows = problem.theta.size, 1 + climbs
+    *matrices, inverse = np.zeros((4, size, size))
+    status, steps = np.zeros((2, rows), np.int64)
+    peaks = Peaks(np.zeros((rows, size)), np.zeros(rows), status, steps, np.zeros(size), inverse)
+    shifts = new_shifts(problem.system, problem.work, problem.design.n_means)
+    room = *matrices, np.zeros(size), shifts, peaks, *new_steps(problem), *np.zeros((2, 3, size))
+    return Climber._make([new_search(size), *sizes, *room, patience, stop])
+
+
+@loop
+def measure(problem: Problem, climber: Climber, count: int, out: Array) -> bool:
+    """Fill ``out`` with a guess at the covariance: measured for ``count`` values, and from the scales beyond.
+
+    The problem must have been evaluated last at ``search.point``. Minus the Hessian is left in ``information``.
+    Returns False if it shows a way up, whose rows ``climber.uphill`` marks.
+    """
+    _measure_information(problem, climber, count)
+    size, root = out.shape[0], climber.scratch
+    for i in range(size):
+        for j in range(size):
+            root[i, j], out[i, j] = climber.information[i, j], 0.0
+        root[i, i] += 1e-10 * abs(root[i, i])  # so that a flat ridge stays finite
+    rank = invert(root, out, count)
+    for i in range(size):
+        climber.uphill[i] = 1.0 if i < count and root[i, i] == 0.0 else 0.0
+        if out[i, i] == 0.0:
+            out[i, i] = climber.scales[i] * climber.scales[i]
+    return rank >= 0
 
 
 @inner
-def measure(problem: Problem, climber: Climber, count: int) -> None:
-    """Minus the Hessian over the first ``count`` free values, into ``information``.
-
-    The problem must have been evaluated last at ``search.point``.
-    """
+def _measure_information(problem: Problem, climber: Climber, count: int) -> None:
     search, information, known = climber.search, climber.information, 0
     if problem.start.spread.size == 0:  # a vague start is no single pass of the filter
         known = problem.design.n_means
@@ -94,31 +116,10 @@ def measure(problem: Problem, climber: Climber, count: int) -> None:
 
 
 @inner
-def invert_information(climber: Climber, count: int, out: Array) -> bool:
-    """Fill ``out`` with a guess at the covariance: measured for ``count`` values, and from the scales beyond.
-
-    Returns False if the information shows a way up, whose rows ``climber.uphill`` marks.
-    """
-    size, root = out.shape[0], climber.scratch
-    for i in range(size):
-        for j in range(size):
-            root[i, j], out[i, j] = climber.information[i, j], 0.0
-        root[i, i] += 1e-10 * abs(root[i, i])  # so that a flat ridge stays finite
-    rank = invert(root, out, count)
-    for i in range(size):
-        climber.uphill[i] = 1.0 if i < count and root[i, i] == 0.0 else 0.0
-        if out[i, i] == 0.0:
-            out[i, i] = climber.scales[i] * climber.scales[i]
-    return rank >= 0
-
-
-@inner
-def climb(
-    problem: Problem, climber: Climber, tolerance: float, max_steps: int, known: Ends, n_known: int
-) -> int:
+def climb(problem: Problem, climber: Climber, tolerance: float, max_steps: int, n_known: int) -> int:
     """Climb from ``search.point`` with the curvature in ``search.inverse``, and say how it ended.
 
-    The first ``n_known`` ends are the peaks so far, best first. A climb that can add nothing to them is dropped.
+    The first ``n_known`` rows of ``climber.peaks`` are filled. A climb that can add nothing to them is dropped.
     """
     search, now = climber.search, climber.search.now
     barrier = 1e-2 if problem.design.guarded.size > 0 else 0.0
@@ -134,7 +135,7 @@ def climb(
             else:
                 status = advance(search, value, tolerance, max_steps)
             watched = status == RUNNING and higher and barrier == 0.0 and n_known > 0
-            if climber.stop[0] or (watched and _futile(problem, climber, known, n_known)):
+            if climber.stop[0] or (watched and futile(problem, climber, n_known)):
                 status = DROPPED
         problem.penalty.barrier = 0.0
         if status in (SPIKE, DROPPED) or (status == CONVERGED and barrier == 0.0):
@@ -145,27 +146,27 @@ def climb(
         barrier *= 0.01
 
 
-@paste
-def _futile(problem: Problem, climber: Climber, known: Ends, n_known: int) -> bool:
+@inner
+def futile(problem: Problem, climber: Climber, n_known: int) -> bool:
     """Whether the climb will plainly end far below the best peak, or is in the basin of a known one."""
-    design, now, theta, patience = problem.design, climber.search.now, problem.theta, climber.patience
+    design, now, peaks, patience = problem.design, climber.search.now, climber.peaks, climber.patience
     # The margin is the most that the climb may still rise, and the gap within which it would be a rival.
     margin = _RISE_PER_SLOPE * now.slope + RIVAL
-    if now.steps >= 2 * patience and now.value + patience * margin < known.loglik[0]:
+    if now.steps >= 2 * patience and now.value + patience * margin < peaks.loglik[0]:
         return True
     for row in range(n_known):
-        near, k = now.value < known.loglik[row], design.n_means
-        while near and k < theta.size:
-            there = known.theta[row, k]
-            size = math.sqrt(abs(theta[k])) + math.sqrt(abs(there)) if k >= design.n_linear else 1.0
-            near = abs(theta[k] - there) * patience <= _BASIN * climber.scales[k] * size
+        near, k = now.value < peaks.loglik[row], design.n_means
+        while near and k < problem.theta.size:
+            here, there = problem.theta[k], peaks.theta[row, k]
+            size = math.sqrt(abs(here)) + math.sqrt(abs(there)) if k >= design.n_linear else 1.0
+            near = abs(here - there) * patience <= _BASIN_RADIUS * climber.scales[k] * size
             k += 1
         if near:
             return True
     return False
 
 
-@paste
+@inner
 def collapsed(problem: Problem, climber: Climber, share: float) -> bool:
     """Whether the last filter pass met a prediction variance below ``share`` of a series' noise, or a floor."""
     precision, noise, found = problem.work.precision, climber.noise, False

@@ -16,12 +16,9 @@ from stocktss.marss.estimation.flags import NO_INFORMATION, unidentified
 from stocktss.optimise import CONVERGED, STALLED
 
 _RESOLVED = 1e-9  # the least curvature that one measurement of the means can show, as a share of the greatest
-_FLAT = 1e-8  # and that below which a direction among all the free values is flat
-_STEPS = (
-    1e-4,
-    3e-4,
-    1e-4,
-)  # in standard errors, for values that are not means; they differ, so that errors show
+_FLAT = 1e-8  # the curvature, on the same scale, below which a direction among all the free values is flat
+# Steps of the differences, in standard errors, for values that are not means. Unequal steps reveal their error.
+_STEPS = (1e-4, 3e-4, 1e-4)
 
 
 def sharpen(estimator: Estimator, estimate: Estimate) -> Estimate:
@@ -58,16 +55,10 @@ def sharpen(estimator: Estimator, estimate: Estimate) -> Estimate:
     )
 
 
-def _measure(estimator: Estimator, phi: Array, basis: Array, step: float) -> Array:
-    """Minus the Hessian times each column of ``basis``, by central differences of the score."""
-    down, up = (estimator.evaluate(phi + side * step * basis.T)[1] for side in (-1, 1))
-    return (down - up).T / (2 * step)
-
-
 def _whiten(estimator: Estimator, phi: Array, basis: Array) -> tuple[Array, Array]:
     """Directions among the means with unit curvature, and those that are flat to 18 digits."""
     for _ in range(3):
-        information = basis.T @ _measure(estimator, phi, basis, 1.0)
+        information = basis.T @ estimator.curvature(phi, basis, 1.0)
         curvatures, axes = np.linalg.eigh((information + information.T) / 2)
         basis = basis @ axes / np.sqrt(np.maximum(curvatures, _RESOLVED))
     return basis[:, curvatures > 0.1], basis[:, curvatures <= 0.1]
@@ -95,7 +86,7 @@ def _polish(estimator: Estimator, theta: Array, means: Array, others: Array) -> 
     information = np.zeros((basis.shape[1],) * 2)
     for step in _STEPS:
         before = information
-        columns = np.hstack([_measure(estimator, phi, means, 1.0), _measure(estimator, phi, others, step)])
+        columns = np.hstack([estimator.curvature(phi, means, 1.0), estimator.curvature(phi, others, step)])
         information = basis.T @ columns
         information[:count, count:] = information[count:, :count].T  # the more exact of the two
         curvatures, axes = np.linalg.eigh((information + information.T) / 2)

@@ -2,20 +2,20 @@
 
 import functools
 import math
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from stocktss.arrays import Array
+from stocktss.linalg import invert
 from stocktss.marss.estimation.assembly import build_problem
-from stocktss.marss.estimation.climb import DROPPED, RIVAL, SPIKE, Climber, Ends, new_climber, new_ends
-from stocktss.marss.estimation.em import iterate_em
+from stocktss.marss.estimation.climb import DROPPED, RIVAL, SPIKE, Climber, measure, new_climber
+from stocktss.marss.estimation.em import run_em
 from stocktss.marss.estimation.memo import Memo
 from stocktss.marss.estimation.objective import evaluate_each, square, take_root
-from stocktss.marss.estimation.peaks import LIFT, SAME_PEAK, Plan, fit_each, new_peaks
+from stocktss.marss.estimation.peaks import LIFT, SAME_PEAK, Plan, Replicates, fit_each
 from stocktss.marss.estimation.progress import Stage
 from stocktss.marss.estimation.restarts import build_restarts
 from stocktss.marss.estimation.starts import Guide, build_guide
@@ -33,15 +33,16 @@ REASONS = {
 METHODS = ("auto", "em", "bfgs")
 TOLERANCE, MAX_STEPS = 1e-10, 5000
 _REFIT_TOLERANCE = 1e-6
-_LONG_CALL = 2e6  # cells × states × free values × data sets, above which a call may outlast Ctrl-C's patience
+_EM_SHORTFALL = 0.005  # EM has not converged if a Newton step would still gain this much
+_LONG_CALL = 2e6  # cells × states × free values × data sets, above which Ctrl-C must be able to end a call
 
 
 class Effort(NamedTuple):
     """How hard to look for other peaks."""
 
-    series_per_state: int  # that get a restart
+    series_per_state: int  # how many of each state's series get a restart with almost no error
     patience: float  # as in Climber
-    em_steps: int
+    em_steps: int  # taken before a climb from a start
 
 
 THOROUGH = Effort(16, 3.0, 3)
@@ -50,24 +51,13 @@ REFIT = Effort(1, 1.0, 1)
 ONE_CLIMB = Effort(0, 1.0, 0)
 
 
-class Rival(NamedTuple):
-    """A lower peak, within RIVAL of the best."""
-
-    theta: Array
-    loglik: float
-
-
-def best_first(rivals: Iterable[Rival]) -> tuple[Rival, ...]:
-    return tuple(sorted(rivals, key=lambda rival: -rival.loglik))
-
-
 @dataclass(frozen=True, eq=False)
 class Estimate:
     theta: Array
     loglik: float  # NaN if no finite peak was found
     status: int
     steps: int = 0
-    rivals: tuple[Rival, ...] = ()  # best first
+    rivals: tuple["Estimate", ...] = ()  # lower peaks within RIVAL of this one, best first
     has_spike: bool = False
     information: Array | None = None  # minus the Hessian in φ
     trace: Array | None = None
@@ -86,13 +76,6 @@ class Estimate:
         curvatures, axes = np.linalg.eigh(self.information * scales * scales[:, None])
         kept = curvatures > 1e-9
         return scales[:, None] * axes[:, kept] / np.sqrt(curvatures[kept])
-
-
-class Replicates(NamedTuple):
-    theta: Array  # (sets, p)
-    loglik: Array  # (sets,), NaN where no finite peak was found
-    converged: NDArray[np.bool_]
-    original_loglik: Array  # of the specification's own data, at each θ
 
 
 class Estimator:
@@ -162,17 +145,22 @@ class Estimator:
         information = gradients[0] - gradients[1:]
         return gradients[0], (information + information.T) / 2
 
+    def curvature(self, phi: Array, basis: Array, step: float) -> Array:
+        """Minus the Hessian in φ times each column of ``basis``, by central differences of the score."""
+        down, up = (self.evaluate(phi + side * step * basis.T)[1] for side in (-1, 1))
+        return (down - up).T / (2 * step)
+
     def information(self, theta: Array) -> Array:
-        """Minus the Hessian in φ, by central differences of the score."""
-        phi, steps = self.root(theta)[0], 1e-4 * self.guide.scales
-        down, up = (self.evaluate(phi + side * np.diag(steps))[1] for side in (-1, 1))
-        information = (down - up) / (2 * steps[:, None])
+        """Minus the Hessian in φ."""
+        information = (
+            self.curvature(self.root(theta)[0], np.diag(self.guide.scales), 1e-4) / self.guide.scales
+        )
         return (information + information.T) / 2
 
     def search(
         self,
         effort: Effort,
-        starts: Sequence[Array] | Array | None = None,
+        starts: ArrayLike | None = None,
         tolerance: float = TOLERANCE,
         max_steps: int = MAX_STEPS,
         measured: bool = True,
@@ -181,69 +169,86 @@ class Estimator:
 
         Unless ``measured``, the rivals are not confirmed, and the information means nothing.
         """
-        plan = self._plan(
-            effort, self.guide.starts if starts is None else starts, tolerance, max_steps, measured
-        )
-        ends, information, _ = self._run(plan, effort, self.spec.y[None])
-        has_spike = bool((ends.status[1:] == SPIKE).any())
-        if ends.status[0] == DROPPED:
+        starts = self.guide.starts if starts is None else starts
+        climber = self._run(
+            self.spec.y[None], effort, self._plan(effort, starts, tolerance, max_steps, measured)
+        )[0]
+        peaks, logliks = climber.peaks, climber.peaks.loglik.tolist()
+        has_spike = bool((peaks.status[1:] == SPIKE).any())
+        if peaks.status[0] == DROPPED:
             status = SPIKE if has_spike else BAD_START
             return Estimate(self.guide.starts[0], math.nan, status, has_spike=has_spike)
-        logliks = ends.loglik.tolist()
         rows = [row for row, loglik in enumerate(logliks) if SAME_PEAK < logliks[0] - loglik < RIVAL]
-        rivals = best_first(Rival(ends.theta[row].copy(), logliks[row]) for row in rows)
-        facts = logliks[0], int(ends.status[0]), int(ends.steps[0])
-        return Estimate(ends.theta[0].copy(), *facts, rivals, has_spike, information)
+        best, *rivals = (
+            Estimate(peaks.theta[row].copy(), logliks[row], int(peaks.status[row]), int(peaks.steps[row]))
+            for row in [0, *sorted(rows, key=lambda row: -logliks[row])]
+        )
+        if measured and self.method == "em":
+            best = self._judge_em(best, climber.information)
+            judged = (self._judge_em(rival, self.information(rival.theta)) for rival in rivals)
+            rivals = [replace(rival, information=None) for rival in judged if rival.status == CONVERGED]
+        return replace(best, rivals=tuple(rivals), has_spike=has_spike, information=climber.information)
 
-    def refit(self, data: Array, effort: Effort, starts: Sequence[Array] | Array) -> Replicates:
+    def refit(self, data: Array, effort: Effort, starts: ArrayLike) -> Replicates:
         """Fit each of ``data`` (sets, T, n), which have the gaps of the specification's own."""
-        plan = self._plan(effort, starts, _REFIT_TOLERANCE, MAX_STEPS, False)
-        best, original = self._run(plan, effort, data)[2]
-        lost = ~(best.loglik > -np.inf)
-        best.theta[lost] = best.loglik[lost] = original[lost] = np.nan
-        return Replicates(best.theta, best.loglik, best.status == CONVERGED, original)
+        return self._run(data, effort, self._plan(effort, starts, _REFIT_TOLERANCE, MAX_STEPS, False))[1]
 
     def em(self, start: Array, tolerance: float, max_steps: int) -> Estimate:
-        """EM alone."""
+        """One climb by EM alone, with its trace."""
         trace = np.zeros(max_steps + 1)
         self.stage = "EM, towards max_iter", lambda: np.count_nonzero(trace) / trace.size
 
-        def work(stop: NDArray[np.uint8]) -> tuple[Climber, int]:
-            climber = self._climber(1.0, stop)
+        def work(stop: NDArray[np.uint8]) -> Estimate:
+            climber = self._climber(0, 1.0, stop)
             climber.search.point[:] = self.root(start)[0]
-            return climber, iterate_em(self.problem, climber, tolerance, trace)
+            status = run_em(self.problem, climber, tolerance, trace, 0)
+            theta, steps = self.square(climber.search.point), int(climber.search.now.steps)
+            if status in (SPIKE, BAD_START):
+                return Estimate(theta, math.nan, status, has_spike=status == SPIKE)
+            measure(self.problem, climber, theta.size, climber.covariance)
+            found = Estimate(theta, float(trace[steps]), status, steps, trace=trace[: steps + 1].copy())
+            return self._judge_em(found, climber.information)
 
-        climber, status = interruptible(work)
-        steps, value = int(climber.search.now.steps), climber.search.now.value
-        loglik = math.nan if status in (SPIKE, BAD_START) else float(value)
-        found = Estimate(self.square(climber.search.point), loglik, status, steps, has_spike=status == SPIKE)
-        return replace(found, information=climber.information, trace=trace[: steps + 1].copy())
+        return interruptible(work)
 
-    def _climber(self, patience: float, stop: NDArray[np.uint8]) -> Climber:
-        guide = self.guide
-        return new_climber(self.problem, guide.scales, guide.collapsible, guide.first_floor, patience, stop)
+    def _judge_em(self, found: Estimate, information: Array) -> Estimate:
+        """With its information, and STALLED if that shows a rise ahead: EM's steps can vanish far from a peak."""
+        gradient, covariance = self.evaluate(self.root(found.theta)[0])[1][0], np.zeros_like(information)
+        invert(information * (1 + 1e-6 * np.eye(gradient.size)), covariance, gradient.size)
+        stalled = found.status == CONVERGED and not gradient @ covariance @ gradient / 2 < _EM_SHORTFALL
+        return replace(found, status=STALLED if stalled else found.status, information=information)
+
+    def _climber(self, climbs: int, patience: float, stop: NDArray[np.uint8]) -> Climber:
+        sizes = self.guide.scales, self.guide.collapsible, self.guide.first_floor
+        return new_climber(self.problem, sizes, climbs, patience, stop)
 
     def _plan(
-        self, effort: Effort, starts: Sequence[Array] | Array, tolerance: float, max_steps: int, checked: bool
+        self, effort: Effort, starts: ArrayLike, tolerance: float, max_steps: int, measured: bool
     ) -> Plan:
         spec, guide, breadth = self.spec, self.guide, effort.series_per_state
         patterns = [spec.patterns[matrix] for matrix in "ZBQR"]
         key = "restarts", *patterns, spec.n_means, spec.n_params, breadth
         restarts = self._memo.get(key, build_restarts, spec, guide, breadth)
-        climbs = tolerance, max_steps, checked, effort.em_steps * (self.method != "bfgs"), self.method == "em"
-        return Plan(np.array(starts, float), *restarts, LIFT * guide.typical, *climbs)
+        by_em = self.method == "em"
+        em = effort.em_steps * (self.method != "bfgs"), by_em, np.zeros(1 + max_steps * by_em)
+        lifted = LIFT * guide.typical
+        return Plan(np.array(starts, float), *restarts, lifted, tolerance, max_steps, measured, *em)
 
-    def _run(self, plan: Plan, effort: Effort, data: Array) -> tuple[Ends, Array, tuple[Ends, Array]]:
-        """The last data set's climbs and information; and what ``fit_each`` gives for every set."""
-        peaks, answers = new_peaks(plan), (new_ends(len(data), self.spec.n_params), np.zeros(len(data)))
-        climbs = len(plan.starts) + len(plan.restarts) + 1
-        self.stage = "Fitting", lambda: peaks.ends.theta[1:].any(axis=1).sum() / climbs
+    def _run(self, data: Array, effort: Effort, plan: Plan) -> tuple[Climber, Replicates]:
+        sets, starts, restarts = len(data), len(plan.starts), len(plan.factors)
+        loglik, original = np.full((2, sets), np.nan)
+        found = Replicates(
+            np.full((sets, self.spec.n_params), np.nan), loglik, np.zeros(sets, bool), original
+        )
 
-        def work(stop: NDArray[np.uint8]) -> Climber:
-            climber = self._climber(effort.patience, stop)
-            fit_each(self.problem, climber, plan, peaks, np.array(data, order="C"), *answers)
-            return climber
+        def work(stop: NDArray[np.uint8]) -> tuple[Climber, Replicates]:
+            climber = self._climber(starts + 2 * restarts, effort.patience, stop)
+            self.stage = (
+                "Fitting",
+                lambda: climber.peaks.theta[1:].any(axis=1).sum() / (starts + restarts + 1),
+            )
+            fit_each(self.problem, climber, plan, np.array(data, order="C"), found)
+            return climber, found
 
         cost = data.size * self.problem.system.x0.size * self.spec.n_params
-        climber = interruptible(work) if cost > _LONG_CALL else work(np.zeros(1, np.uint8))
-        return peaks.ends, climber.information, answers
+        return interruptible(work) if cost > _LONG_CALL else work(np.zeros(1, np.uint8))

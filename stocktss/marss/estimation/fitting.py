@@ -9,27 +9,16 @@ from numpy.typing import NDArray
 
 from stocktss.arrays import Array
 from stocktss.errors import InputError
-from stocktss.linalg import invert
 from stocktss.marss.estimation.climb import RIVAL, SPIKE
 from stocktss.marss.estimation.curvature import sharpen
-from stocktss.marss.estimation.estimator import (
-    MAX_STEPS,
-    ONE_CLIMB,
-    THOROUGH,
-    TOLERANCE,
-    Estimate,
-    Estimator,
-    Rival,
-    best_first,
-)
+from stocktss.marss.estimation.estimator import MAX_STEPS, ONE_CLIMB, THOROUGH, TOLERANCE, Estimate, Estimator
 from stocktss.marss.estimation.peaks import SAME_PEAK
 from stocktss.marss.estimation.progress import watched
 from stocktss.marss.estimation.reml import estimate_restricted
 from stocktss.marss.specification.arguments import Specification
-from stocktss.optimise import CONVERGED, STALLED
+from stocktss.optimise import CONVERGED
 
-_EM_SHORTFALL = 0.005  # EM has not converged if a Newton step would still gain this much
-_FINEST = 1e-11  # the least error, as a share of a value, that its sixteen digits can show
+_RESOLUTION = 1e-11  # the smallest error, as a share of a value, that rounding leaves measurable
 
 
 class Method(NamedTuple):
@@ -48,10 +37,10 @@ def fit_model(spec: Specification, method: Method, progress: bool | None) -> tup
     with watched(lambda: estimator.stage, progress):
         estimate = maximise(estimator, method)
         if estimate.has_spike and (held := estimator.guide.first_floor > 0).any():
-            regular, height = (estimator, estimate), _discounted(estimator, estimate, held)
+            regular, height = (estimator, estimate), _loglik_without_floor(estimator, estimate, held)
             estimator = Estimator(replace(spec, rests_on_V0=True))
             estimate = maximise(estimator, method)
-            if not _discounted(estimator, estimate, held) > height + RIVAL:
+            if not _loglik_without_floor(estimator, estimate, held) > height + RIVAL:
                 estimator, estimate = regular
     if math.isnan(estimate.loglik):
         raise InputError(_why_no_fit(spec, estimate, method.name))
@@ -59,8 +48,8 @@ def fit_model(spec: Specification, method: Method, progress: bool | None) -> tup
     return estimator, estimate
 
 
-def _discounted(estimator: Estimator, estimate: Estimate, held: NDArray[np.bool_]) -> float:
-    """The log-likelihood without what a tiny V0 can add. A spike that is clearly best even so is the answer."""
+def _loglik_without_floor(estimator: Estimator, estimate: Estimate, held: NDArray[np.bool_]) -> float:
+    """The log-likelihood less what a tiny V0 adds in the first row, for comparing a spike with a regular peak."""
     if math.isnan(estimate.loglik):
         return -math.inf
     estimator.loglik(estimate.theta)
@@ -91,7 +80,7 @@ def _search(estimator: Estimator, method: Method) -> Estimate:
     usual, limits = estimator.guide.starts, (method.tolerance, method.max_steps)
     given = np.full(estimator.spec.n_params, np.nan) if method.start is None else method.start
     if method.name == "em":
-        return _judge_em(estimator, estimator.em(_complete(estimator, given), *limits))
+        return estimator.em(_complete(estimator, given), *limits)
     own = [] if method.start is None else [_complete(estimator, given)]
     if method.name == "bfgs":
         return estimator.search(ONE_CLIMB, own or [usual[1]], *limits)
@@ -117,7 +106,7 @@ def _complete(estimator: Estimator, given: Array) -> Array:
 
 def confirm_rivals(estimator: Estimator, estimate: Estimate) -> Estimate:
     """With Z free, a climb can stall on the curved ridge that leads to the best peak. That is no rival."""
-    rough, confirmed = list(estimate.rivals), list[Rival]()
+    rough, confirmed = list(estimate.rivals), list[Estimate]()
     while (
         rough and estimate.status == CONVERGED and all(other.loglik <= rough[0].loglik for other in confirmed)
     ):
@@ -126,9 +115,9 @@ def confirm_rivals(estimator: Estimator, estimate: Estimate) -> Estimate:
         if found.loglik > estimate.loglik + 1e-6:
             found, estimate = estimate, replace(found, has_spike=estimate.has_spike)
         if found.loglik < estimate.loglik - SAME_PEAK:
-            confirmed.append(Rival(found.theta, found.loglik))
-    rivals = best_first(rival for rival in confirmed + rough if rival.loglik > estimate.loglik - RIVAL)
-    return replace(estimate, rivals=rivals)
+            confirmed.append(found)
+    rivals = [rival for rival in confirmed + rough if rival.loglik > estimate.loglik - RIVAL]
+    return replace(estimate, rivals=tuple(sorted(rivals, key=lambda rival: -rival.loglik)))
 
 
 def _first_row_spikes(estimator: Estimator, theta: Array) -> bool:
@@ -157,23 +146,11 @@ def _ignores_cells(estimator: Estimator, theta: Array) -> bool:
     return not possible or counts[1] < counts[0]
 
 
-def _judge_em(estimator: Estimator, estimate: Estimate) -> Estimate:
-    """EM's steps can become tiny far from a peak, so ask the curvature whether it arrived."""
-    if estimate.status != CONVERGED or estimate.information is None:
-        return estimate
-    gradient = estimator.evaluate(estimator.root(estimate.theta)[0])[1][0]
-    root = estimate.information * (1 + 1e-6 * np.eye(gradient.size))
-    covariance = np.zeros_like(estimate.information)
-    invert(root, covariance, gradient.size)
-    gain = gradient @ covariance @ gradient / 2
-    return estimate if gain < _EM_SHORTFALL else replace(estimate, status=STALLED)
-
-
 def _check_rounding(estimator: Estimator, theta: Array) -> None:
     """Refuse a likelihood that measures the rounding of the data, and not their errors."""
     spec, precision = estimator.spec, estimator.problem.work.precision
     estimator.loglik(theta)
-    for t, i in np.argwhere(np.sqrt(precision) * np.abs(spec.y) * _FINEST > 1)[:1]:
+    for t, i in np.argwhere(np.sqrt(precision) * np.abs(spec.y) * _RESOLUTION > 1)[:1]:
         raise InputError(
             f"The model predicts {str(spec.series[i])!r} in {spec.years[t]} to within {precision[t, i] ** -0.5:.3g}, "
             f"which is lost in the rounding of a value as large as {spec.y[t, i]:.3g}. "

@@ -16,14 +16,7 @@ from stocktss.kalman.diffuse import DiffuseStart, run_diffuse_score
 from stocktss.kalman.persistence import pass_on_stationary_score, start_stationary
 from stocktss.kalman.shifts import run_shifts
 from stocktss.kalman.system import Indices, States, System, Workspace
-from stocktss.linalg import (
-    cholesky,
-    clear_matrix,
-    clear_vector,
-    copy_vector,
-    invert,
-    symmetric_root,
-)
+from stocktss.linalg import cholesky, clear_matrix, clear_vector, copy_vector, invert, symmetric_root
 
 # The objective gains `barrier` times the guarded pieces' log-determinants, and loses
 # weight · (θ[pulled] − target)²/2, which traces a profile likelihood.

@@ -25,26 +25,24 @@ _MOST_OF_A_KIND = 16  # so that the time for a fit stays linear in the series
 _PERSISTENCE = (-0.7, 0.3, 1.0)
 
 
-def build_restarts(spec: Specification, guide: Guide, per_state: int) -> tuple[Array, int]:
-    """``Plan``'s restarts and ``n_near``, with the ``per_state`` least noisy series of each state; none for zero."""
+def build_restarts(spec: Specification, guide: Guide, per_state: int) -> tuple[Array, Array, int]:
+    """``Plan``'s factors, shifts and n_near, with the ``per_state`` least noisy series of each state; none for zero."""
     if not per_state:
-        return np.zeros((0, 2, spec.n_params)), 0
+        return np.ones((0, spec.n_params)), np.zeros((0, spec.n_params)), 0
     Q, first = spec.patterns["Q"], spec.slices["Q"].start
     near = _exact_series(spec, guide, per_state)
     near += [_set(own, 0.5) for own in _distinct([own for own in _rows("Q", Q, first)[0] if own])]
     moves = near + _state_moves(Q, first, per_state > 2)
     moves += _persistence_moves(spec.patterns["B"], spec.slices["B"].start)
-    restarts = np.zeros((len(moves), 2, spec.n_params))
-    restarts[:, 0] = 1.0
-    for restart, move in zip(restarts, moves, strict=True):
+    factors, levels = np.ones((len(moves), spec.n_params)), np.zeros((len(moves), spec.n_params))
+    for row, move in enumerate(moves):
         for k, (factor, level) in move.items():
-            restart[0, k], restart[1, k] = factor, level
+            factors[row, k], levels[row, k] = factor, level
     sizes = guide.typical.copy()
     sizes[spec.slices["B"]] = 1.0
     if Q.linked_rows.size:
         sizes[spec.slices["Q"]] = np.abs(Q.nearest(np.outer(guide.spread, guide.spread) ** 0.5)) ** 0.5
-    restarts[:, 1] *= sizes
-    return restarts, len(near)
+    return factors, levels * sizes, len(near)
 
 
 def _exact_series(spec: Specification, guide: Guide, per_state: int) -> list[Move]:

@@ -16,7 +16,7 @@ from stocktss.marss.specification.notation import COVARIANCES, Pattern
 _SHARES = ((0.003, 1.0), (0.1, 0.8), (1.0, 0.3))
 _PERSISTENCES = ((0.5, 1.0, 0.3), (-0.3, 0.3, 0.7), (1.02, 0.01, 1.0))  # B's diagonal, and such shares
 _RANDOM_STARTS = 8
-_JITTER = 0.01  # share of a series' noise below which a variance from V0 only stands in for zero
+_TINY_V0 = 0.01  # share of a series' noise below which a variance from V0 is taken for a stand-in for zero
 
 
 class Guide(NamedTuple):
@@ -65,18 +65,17 @@ def measure_spread(spec: Specification, memo: Memo) -> Spread:
 def build_guide(spec: Specification, memo: Memo) -> Guide:
     patterns, sizes = spec.patterns, measure_spread(spec, memo)
     covariates = {"C": spec.c, "D": spec.d}
-    parts = [np.zeros((len(_SHARES) + 2, 0))]
+    parts = [(np.zeros((len(_SHARES), 0)), np.zeros(0), np.zeros(0))]
     for matrix in spec.slices:
         if patterns[matrix].names:
             values = covariates[matrix].tobytes() if matrix in covariates else None
             own = matrix, patterns[matrix], id(sizes), values
-            parts.append(memo.get(own, _part, matrix, spec, sizes))
-    table = np.hstack(parts)
-    starts = table[:-2]
+            parts.append(memo.get(own, _guide_matrix, matrix, spec, sizes))
+    starts, scales, typical = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
     if spec.n_means < spec.slices["R"].start:
         starts = np.array([*starts, *_loading_starts(spec, starts[0], sizes.spread, sizes.noise)])
     collapsible = sizes.noise * (patterns["R"].fixed.diagonal(0, 1, 2).min(axis=0) <= 0)
-    guide = Guide(starts, table[-2], sizes.noise, collapsible, sizes.spread, table[-1], sizes.state)
+    guide = Guide(starts, scales, sizes.noise, collapsible, sizes.spread, typical, sizes.state)
     if spec.tinitx == 1 and patterns["V0"].fixed.any() and not spec.rests_on_V0:
         return guide._replace(first_floor=_first_floor(spec, sizes.Z[0], collapsible))
     return guide
@@ -88,7 +87,7 @@ def _first_floor(spec: Specification, Z: Array, noise: Array) -> Array:
     covariance, root = Z @ spec.patterns["V0"].fixed[0] @ Z.T, np.zeros((len(Z), len(Z)))
     cholesky(covariance, root, len(Z))
     left = root.diagonal() ** 2 + 1e-12 * np.minimum(covariance.diagonal(), 1e4 * noise)  # for rounding
-    return 2 * left * ((left < _JITTER * noise) & spec.patterns["R"].is_free[0].diagonal())
+    return 2 * left * ((left < _TINY_V0 * noise) & spec.patterns["R"].is_free[0].diagonal())
 
 
 def _measure_spread(spec: Specification, known: Array) -> Spread:
@@ -107,22 +106,21 @@ def _measure_spread(spec: Specification, known: Array) -> Spread:
     return Spread(noise, spread, Z, (np.abs(Z).mean(axis=0) * np.sqrt(spread)).argmax(axis=1), weights)
 
 
-def _part(matrix: str, spec: Specification, sizes: Spread) -> Array:
+def _guide_matrix(matrix: str, spec: Specification, sizes: Spread) -> tuple[Array, Array, Array]:
     """One matrix's columns of the usual starts, the scales and the typical roots.
 
     The means start at zero, since one step solves for them.
     """
     pattern = spec.patterns[matrix]
-    part = np.zeros((len(_SHARES) + 2, len(pattern.names)))
-    part[-2] = _scales(matrix, spec, sizes.weights[matrix])
+    starts, typical = np.zeros((len(_SHARES), len(pattern.names))), np.zeros(len(pattern.names))
     if matrix in LOADINGS:
-        part[:-2] = pattern.nearest(sizes.Z if matrix == "Z" else 0.9 * np.eye(sizes.spread.size))
+        starts[:] = pattern.nearest(sizes.Z if matrix == "Z" else 0.9 * np.eye(sizes.spread.size))
     elif matrix in COVARIANCES:
         whole = np.diag(sizes.noise if matrix == "R" else sizes.spread)
-        part[:-2] = [_nearest(matrix, pattern, whole * shares[matrix == "R"]) for shares in _SHARES]
+        starts[:] = [_nearest(matrix, pattern, whole * shares[matrix == "R"]) for shares in _SHARES]
         roots = split_covariance(matrix, pattern).variances
-        part[-1, roots] = np.sqrt(np.abs(_nearest(matrix, pattern, whole)[roots]))
-    return part
+        typical[roots] = np.sqrt(np.abs(_nearest(matrix, pattern, whole)[roots]))
+    return starts, _scales(matrix, spec, sizes.weights[matrix]), typical
 
 
 def _principal_loadings(y: Array, noise: Array, spread: Array) -> Array:

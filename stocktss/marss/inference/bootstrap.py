@@ -26,10 +26,10 @@ from stocktss.marss.estimation.estimator import (
     Effort,
     Estimate,
     Estimator,
-    Replicates,
 )
 from stocktss.marss.estimation.flags import has_zero_variance
 from stocktss.marss.estimation.memo import Memo
+from stocktss.marss.estimation.peaks import Replicates
 from stocktss.marss.estimation.starts import build_guide
 from stocktss.marss.inference.simulation import from_innovations, with_gaps
 from stocktss.marss.inference.symmetry import align
