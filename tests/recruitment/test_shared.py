@@ -24,8 +24,8 @@ def test_the_true_structure_comes_first_with_the_paths_of_dense_least_squares(fo
     step, same = found.params["sigma_a"].to_numpy(), np.equal.outer(*[found.groups["region"].to_numpy()] * 2)
     loglik, mean, sd = joint_walk(TABLE, np.outer(step, step) * same, found.params["sigma"])
     path = np.log(found.conf_int().loc[list(zip(TABLE["stock"], TABLE["year"], strict=True))])
-    assert found.table["loglik"].iloc[0] == pytest.approx(loglik, abs=0.01)
-    assert_allclose(path["a"], mean, atol=1e-3)
+    assert found.table["loglik"].iloc[0] == pytest.approx(loglik, abs=1e-7)
+    assert_allclose(path["a"], mean, atol=1e-8)
     assert_allclose(path["a_upper"] - path["a"], 1.96 * sd, rtol=1e-3)
     for factor in (0.7, 1.4):
         assert joint_walk(TABLE, factor**2 * np.outer(step, step) * same, found.params["sigma"])[0] < loglik

@@ -70,6 +70,33 @@ def test_a_sharp_prior_is_a_fixed_value_and_with_all_fixed_the_start_is_diffuse(
     assert tied["sigma_a"] == pytest.approx(tied["sigma"] / 2)
 
 
+def test_flat_starts_give_generalised_least_squares_even_where_ssb_hardly_varies():
+    data = WEAK.assign(ssb=WEAK["ssb"] ** 0.01)
+    walk = integrated(data, vary=["a", "b"], fixed={"sigma": 0.3, "sigma_a": 0.2, "sigma_b": 0})
+    steps, design = data.index.to_numpy() - data.index[0] + 1, np.c_[np.ones(len(data)), -data["ssb"]]
+    weighted = np.linalg.solve(0.04 * np.minimum.outer(steps, steps) + 0.09 * np.eye(len(data)), design)
+    cov = np.linalg.inv(design.T @ weighted)
+    b = (cov @ weighted.T @ np.log(data["recruits"] / data["ssb"]))[1]
+    assert_allclose(walk.path["b"], b, rtol=1e-7)
+    assert_allclose(walk.path["b_upper"] - b, stats.norm.ppf(0.975) * cov[1, 1] ** 0.5, rtol=1e-7)
+
+
+@pytest.mark.parametrize("variances", ["reml", "integrated"])
+def test_one_pair_reveals_one_diffuse_start_and_two_reveal_both(variances):
+    productivity = (WEAK["recruits"] / WEAK["ssb"]).to_numpy()
+    one = st.fit_time_varying(WEAK, variances=variances, fixed={"b": 0}).filtered
+    assert one["a"].iloc[0] == pytest.approx(productivity[0], rel=1e-9)
+    both = st.fit_time_varying(WEAK, vary=["a", "b"], variances=variances).filtered
+    assert both.iloc[0].isna().all() and both.iloc[1:].notna().all(axis=None)
+    slope = np.diff(np.log(productivity[:2])) / np.diff(WEAK["ssb"].iloc[:2])
+    assert both["b"].iloc[1] == pytest.approx(-slope[0], rel=1e-7)
+
+
+def test_a_covariate_that_repeats_ssb_is_refused():
+    with pytest.raises(st.InputError, match="linear function of SSB"):
+        integrated(covariates=(2 * WEAK[["ssb"]] + 1).rename(columns={"ssb": "x"}))
+
+
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_pairs_without_scatter_give_their_curve():
     assert_allclose(integrated(simulate("ricker", 20, sigma=0.0)).path[["a_lower", "a_upper"]], 12, rtol=0.01)
