@@ -71,8 +71,7 @@ def numbers_at_age(stock: Stock, curve: Curve, multipliers: Array) -> Array:
     f = stock.history["f"].to_numpy()
     biology = prepare_biology(stock, f.size, f.size)
     curves = step.Curves(np.array([curve.code], np.int64), *np.array([[curve.a], [curve.b], [curve.g]]))
-    start = equilibrium_start(biology, curves, f[0])
-    state = step.State(*start, start.f.copy())
+    state = equilibrium_start(biology, curves, f[0])
     rates = np.multiply(*biology.factors())[..., None]
     numbers = np.empty((f.size, len(stock.ages)))
     for year, multiplier in enumerate(multipliers):

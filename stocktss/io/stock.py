@@ -1,5 +1,7 @@
 """An assessed stock, from a long table, a Lowestoft set, a Stock Synthesis report or an FLStock."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
@@ -20,6 +22,7 @@ from stocktss.io.tables.source import FilePath, as_path, files_in, is_r
 from stocktss.io.tables.table import Format, Missing, Table, to_table
 from stocktss.population.age_tables import CATCHES, REQUIRED
 from stocktss.population.stock import Stock
+from stocktss.results.cautions import Caution
 
 # FLR's names reduce to the first of each.
 _HEADINGS = {
@@ -66,6 +69,15 @@ def read_stock(
         f_file: Its F at age, likewise.
         year_column: In a table, the heading of the years, if it is not a usual one.
         sheet, encoding, decimal, missing: As in ``read_indices``.
+
+    Returns:
+        The stock. Its ``cautions`` say what had to be assumed or pooled.
+
+    Examples:
+        >>> import stocktss as st
+        >>> stock = st.read_stock(st.example_path("refpoints/stock.csv"), fbar=(2, 8))
+        >>> stock.fbar, int(stock.years[-1])
+        ((2, 8), 2024)
     """
     content, form = opened(path, encoding), Format(sheet, encoding, decimal, missing)
     found = read_content(content, lowestoft.is_set(content.text), n_file, f_file, form)
@@ -87,7 +99,7 @@ class Assessment(NamedTuple):
     source: str
     title: str
     table: pd.DataFrame
-    flags: list[str]
+    flags: list[Caution]
     fbar: tuple[int, int] | None = None
     files: Mapping[str, Path] = {}  # of each quantity, in a set
 
@@ -134,7 +146,19 @@ def stock_files(
     f_file: FilePath | None = None,
     encoding: str | None = None,
 ) -> list[Path]:
-    """Every file that ``read_stock`` reads, given the same arguments."""
+    """Every file that ``read_stock`` reads, given the same arguments.
+
+    Args:
+        path, n_file, f_file, encoding: As in ``read_stock``.
+
+    Returns:
+        The file that ``path`` stands for, then any others of its Lowestoft set.
+
+    Examples:
+        >>> import stocktss as st
+        >>> [file.name for file in st.io.stock_files(st.example_path("refpoints/stock.csv"))]
+        ['stock.csv']
+    """
     file, _, text = opened(path, encoding)
     if not lowestoft.is_set(text):
         return [file]

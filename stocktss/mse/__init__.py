@@ -3,8 +3,9 @@
 settings, rules             the checked options, and the rule that turns perceived SSB into a TAC
 truth, survey, selection    the stock's future, the survey's errors, and the regression that corrects them
 feedback, year, baranov     the closed loop, the parts of its year, and the F that takes a TAC
-statistics, tradeoff        performance, and the comparison at equal catch or risk
-result, wording, cautions   what the user gets
+statistics                  the statistics of the runs, and the comparison at equal catch or risk
+performance, wording        the data of a result, and those data in words
+result, cautions, codes     what the user gets
 """
 
 from stocktss.mse.evaluation import evaluate_harvest

@@ -18,7 +18,7 @@ from stocktss.arrays import Array
 from stocktss.jit import inner
 from stocktss.linalg import copy_vector
 from stocktss.population.rates import CATCH_WT, MORTALITY, SELECTIVITY
-from stocktss.population.step import Curves, State, catch_in_weight, spawn
+from stocktss.population.step import Curves, StockState, catch_in_weight, spawn
 
 _TOLERANCE = 5e-11  # of the catch, as a share of the TAC
 LANES = 32  # the vector loops are quickest on a multiple of this many populations
@@ -36,7 +36,7 @@ class Conditions(NamedTuple):
     fished_first: bool
 
 
-class Search(NamedTuple):
+class FSearch(NamedTuple):
     """Work space, with a value for each population."""
 
     next_f: Array
@@ -53,12 +53,14 @@ class Search(NamedTuple):
     sum_s: Array
 
 
-def new_search(populations: int) -> Search:
-    return Search(*np.zeros((len(Search._fields), populations)))
+def new_search(populations: int) -> FSearch:
+    return FSearch(*np.zeros((len(FSearch._fields), populations)))
 
 
 @inner
-def take_tac(state: State, now: Conditions, tac: Array, f_max: float, catch: Array, search: Search) -> None:
+def take_tac(
+    state: StockState, now: Conditions, tac: Array, f_max: float, catch: Array, search: FSearch
+) -> None:
     """Set ``state.f`` to take ``tac`` into ``catch``, or to ``f_max``, then spawn."""
     _sum_exploitable(search, state.numbers, now.rates)
     _first_guess(search, tac, f_max)
@@ -72,7 +74,7 @@ def take_tac(state: State, now: Conditions, tac: Array, f_max: float, catch: Arr
 
 
 @inner
-def try_f(state: State, now: Conditions, catch: Array, landings: Array) -> None:
+def try_f(state: StockState, now: Conditions, catch: Array, landings: Array) -> None:
     """C(F) at ``state.f``."""
     if now.fished_first and state.spawned.shape[0] == 1:  # recruits of age 0 follow this year's F
         spawn(state, now.rates, now.curves, now.multiplier, now.year, now.fished_first)
@@ -80,7 +82,7 @@ def try_f(state: State, now: Conditions, catch: Array, landings: Array) -> None:
 
 
 @inner
-def _sum_exploitable(search: Search, numbers: Array, rates: Array) -> None:
+def _sum_exploitable(search: FSearch, numbers: Array, rates: Array) -> None:
     total, sum_m, sum_s = search.exploitable, search.sum_m, search.sum_s
     for j in range(total.size):
         total[j] = sum_m[j] = sum_s[j] = 0.0
@@ -95,7 +97,7 @@ def _sum_exploitable(search: Search, numbers: Array, rates: Array) -> None:
 
 
 @inner
-def _first_guess(search: Search, tacs: Array, f_max: float) -> None:
+def _first_guess(search: FSearch, tacs: Array, f_max: float) -> None:
     """Solve for one age that has the exploitable biomass's mean M and selectivity."""
     for j in range(tacs.size):
         tac, scale = tacs[j], 1.0 / max(search.exploitable[j], 1e-300)
@@ -111,7 +113,7 @@ def _first_guess(search: Search, tacs: Array, f_max: float) -> None:
 
 
 @inner
-def _interpolate(search: Search, tried: Array, catch: Array, tac: Array, trial: int) -> None:
+def _interpolate(search: FSearch, tried: Array, catch: Array, tac: Array, trial: int) -> None:
     """Plan the F at which the parabola solves the equation. Early trials borrow the one-age model's shape."""
     planned, last_f, older_f = search.next_f, search.last_f, search.older_f
     last_y, slopes, bends = search.last_y, search.slope, search.bend
@@ -128,7 +130,7 @@ def _interpolate(search: Search, tried: Array, catch: Array, tac: Array, trial: 
 
 @inner
 def _keep_in_bracket(
-    search: Search, tried: Array, catch: Array, tac: Array, f_max: float, trusted: bool
+    search: FSearch, tried: Array, catch: Array, tac: Array, f_max: float, trusted: bool
 ) -> int:
     """Narrow each bracket and keep the plan inside it. A finished population plans the F that it has."""
     planned, lows, highs, left = search.next_f, search.low, search.high, 0

@@ -1,18 +1,21 @@
 """``evaluate_harvest``: checks the options, runs the closed loop, and gathers the result."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import asdict
 from typing import Any
 
 from stocktss.aliases import also_called
-from stocktss.errors import InputError, check_count, warn
+from stocktss.errors import InputError, check_choice, check_count, check_number, warn
 from stocktss.mse import truth
 from stocktss.mse.cautions import outcome_flags, start_flags
 from stocktss.mse.feedback import run_scenarios
-from stocktss.mse.result import HarvestEvaluation, path_table, performance_table
+from stocktss.mse.performance import path_table, performance_table
+from stocktss.mse.result import HarvestEvaluation
 from stocktss.mse.rules import RuleFunction, check_rule
-from stocktss.mse.settings import Survey, check_scenarios, refuse_egg_options
+from stocktss.mse.settings import AssumedSurvey, check_scenarios, refuse_egg_options
 from stocktss.mse.survey import read_surveys
 from stocktss.parallel import resolve_seed
 from stocktss.population.recruitment import Recruitment, ensemble_flags, shares_text
@@ -20,7 +23,7 @@ from stocktss.population.stock import Stock, check_stock
 from stocktss.population.years import Years
 from stocktss.recruitment.ensemble.fit import USUAL_CURVES
 from stocktss.refpoints.ices.biomass_limits import biomass_limits
-from stocktss.refpoints.stochastic.settings import Settings, check_paths
+from stocktss.refpoints.stochastic.settings import EqSimSettings, check_paths, check_switch
 
 _SAMPLES = 5  # runs that are always kept, for the figure
 _MOST_YEARS, _MOST_PATH_ROWS = 100_000_000, 10_000_000  # each takes about 1 GB
@@ -129,29 +132,42 @@ def evaluate_harvest(
         n_jobs: The number of threads; all cores by default. It does not change the result.
         executor: Any ``concurrent.futures.Executor``, to use in place of threads.
         progress: Whether to show a progress bar; by default only on a terminal.
+
+    Returns:
+        The risks and the catch for each scenario and α, and their comparison at equal catch or risk.
+
+    Examples:
+        >>> import stocktss as st
+        >>> stock = st.read_stock(st.example_path("refpoints/stock.csv"), fbar=(2, 8))
+        >>> fit = st.fit_recruitment(stock.recruitment(), "beverton_holt")
+        >>> result = st.evaluate_harvest(stock, fit, blim=5e5, survey="ssb", n=100, seed=1)
+        >>> result.at_equal_catch()["perception"].tolist()
+        ['no index', 'smoothed']
     """
     stock = check_stock(stock)
     if survey == "ssb":
         refuse_egg_options(fecundity=fecundity, r2=r2, index_years=index_years, fecundity_sd=fecundity_sd)
-    usual_sd = _FECUNDITY_SD if survey == "eggs" else 0.0
-    sampling = Survey(
-        survey=survey,
-        survey_cv=survey_cv,
-        survey_every=survey_every,
-        fecundity_sd=usual_sd if fecundity_sd is None else fecundity_sd,
-        fecundity_trend=fecundity_trend,
-        logistic_slope=logistic_slope,
-        measurement_sd=measurement_sd,
-        n_useless=n_useless,
-        p_enter=p_enter,
-        intercept=intercept,
-        process_sd=truth.typical_change(stock) if process_sd is None else process_sd,
-    ).checked()
+    if fecundity_sd is None:
+        fecundity_sd = _FECUNDITY_SD if survey == "eggs" else 0.0
+    process_sd = truth.typical_change(stock) if process_sd is None else process_sd
+    sampling = AssumedSurvey(
+        survey=check_choice("survey", survey, ("eggs", "ssb")),
+        survey_cv=check_number("survey_cv", survey_cv, 0, 2),
+        survey_every=check_count("survey_every", survey_every, 1, 1000),
+        fecundity_sd=check_number("fecundity_sd", fecundity_sd, 0, 2),
+        fecundity_trend=check_number("fecundity_trend", fecundity_trend, -0.2, 0.2),
+        logistic_slope=check_number("logistic_slope", logistic_slope, 0, 1000, strict=True),
+        measurement_sd=check_number("measurement_sd", measurement_sd, 0, 10),
+        n_useless=check_count("n_useless", n_useless, 0, 20),
+        p_enter=check_number("p_enter", p_enter, 0, 1),
+        intercept=check_switch("intercept", intercept),
+        process_sd=check_number("process_sd", process_sd, 0, 10, strict=True),
+    )
     scenarios = check_scenarios(sampling, fecundity, r2, perception, index_years)
     limits = biomass_limits(stock, blim, bpa, _SSB_SIGMA, None)
     blim, bpa = limits.blim.estimate, limits.bpa.estimate
     n_years = check_count("n_years", n_years, 2, 1000)
-    settings = Settings(  # EqSim's, whose own errors of advice stay off
+    settings = EqSimSettings(  # whose own errors of advice stay off
         bio_years=bio_years,
         sel_years=sel_years,
         bio_const=bio_const,
@@ -166,14 +182,14 @@ def evaluate_harvest(
     ).checked()
     biology = settings.biology(stock)
     advice = check_rule(stock, biology, bpa, rule, alpha, btrigger, max_change, last_tac, f_max)
-    huge = truth.check_huge(stock, huge_chance, huge_size)
+    huge_chance, huge_size = truth.check_huge(stock, huge_chance, huge_size)
     runs, kept_runs = _check_size(n, paths, len(scenarios) * advice.alpha.size * n_years)
 
     workers: dict[str, Any] = {"n_jobs": n_jobs, "executor": executor, "progress": progress}
     ensemble, rows, rho_flags = truth.true_recruitment(
         stock, recruitment, recruitment_sigma, settings, runs, **workers
     )
-    truths = truth.prepare_truth(stock, biology, rows, settings, huge)
+    truths = truth.prepare_truth(stock, biology, rows, settings, (huge_chance, huge_size))
     readings = read_surveys(scenarios, sampling, n_years, truth.padded(runs), settings.seed)
     values, kept = run_scenarios(truths, readings, advice, settings, max(kept_runs, _SAMPLES), **workers)
 
@@ -183,7 +199,7 @@ def evaluate_harvest(
     if doubts := [flag for flag in flags if flag not in known]:
         warn(" ".join(doubts))
     used = biology.spans | {name: getattr(settings, name) for name in _TRUE_STOCK}
-    used |= {"huge_chance": huge[0], "huge_size": huge[1] or None}
+    used |= {"huge_chance": huge_chance, "huge_size": huge_size or None}
     used |= asdict(sampling) | advice.limits() | {"n": runs}
     return HarvestEvaluation(
         table=performance_table(scenarios, advice.alpha, values),
@@ -197,6 +213,7 @@ def evaluate_harvest(
         alpha=advice.alpha,
         rule=advice.describe(),
         settings={"recruitment": shares_text(ensemble), "recruitment_sigma": recruitment_sigma, **used},
+        _alpha_meaning=advice.alpha_meaning,
         _by_run=values,
         _samples=kept[..., :_SAMPLES].copy(),
     )

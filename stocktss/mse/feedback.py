@@ -7,14 +7,15 @@ import numpy as np
 
 from stocktss.arrays import Array
 from stocktss.mse.baranov import new_search
-from stocktss.mse.rules import Rule
+from stocktss.mse.rules import HarvestRule
 from stocktss.mse.statistics import COUNTS, by_run
 from stocktss.mse.survey import Reading, distinct_readings, perceive
-from stocktss.mse.truth import Truth
+from stocktss.mse.truth import TrueStock
 from stocktss.mse.year import begin, fish
 from stocktss.parallel import parallel_map
 from stocktss.population.rates import Codes
-from stocktss.refpoints.stochastic.settings import Settings
+from stocktss.population.start import repeated
+from stocktss.refpoints.stochastic.settings import EqSimSettings
 
 QUANTITIES = ("ssb", "perceived_ssb", "tac", "catch", "f", "recruits")
 _CASE_YEARS = 6000  # in one task: enough to make Python's part small, few enough to stop soon
@@ -30,10 +31,10 @@ class Record(NamedTuple):
 
 
 def run_scenarios(
-    truths: list[Truth],
+    truths: list[TrueStock],
     readings: list[Reading],
-    rule: Rule,
-    settings: Settings,
+    rule: HarvestRule,
+    settings: EqSimSettings,
     kept_runs: int,
     **workers: Any,
 ) -> tuple[Array, Array]:
@@ -60,20 +61,22 @@ def run_scenarios(
     return np.array(values)[places], np.array(paths)[places]
 
 
-def _of_block(reading: Reading, truth: Truth) -> Reading:
+def _of_block(reading: Reading, truth: TrueStock) -> Reading:
     first = truth.runs.start
     return reading._replace(factor=reading.factor[:, first : first + truth.huge.shape[1]])
 
 
-def _run_block(rule: Rule, settings: Settings, kept_runs: int, task: tuple[Truth, list[Reading]]) -> Record:
+def _run_block(
+    rule: HarvestRule, settings: EqSimSettings, kept_runs: int, task: tuple[TrueStock, list[Reading]]
+) -> Record:
     truth, readings = task
     assert settings.bpa is not None and settings.blim is not None
     cases, width, runs = len(readings) * rule.alpha.size, truth.huge.shape[1], len(truth.runs)
     shown = min(max(kept_runs - truth.runs.start, 0), runs)
-    states, skipped = truth.block.start.repeated(cases), settings.n_years - settings.kept_years
+    states, skipped = repeated(truth.block.start, cases), settings.n_years - settings.kept_years
     perceived, tac = np.zeros((cases, width)), np.full((cases, width), rule.last_tac)
     catches = np.empty((settings.kept_years, cases, width))
-    counts = np.zeros((len(COUNTS), cases, width), np.int16)
+    below_bpa, below_blim, capped = counts = np.zeros((len(COUNTS), cases, width), np.int16)
     paths = np.empty((cases, len(QUANTITIES), settings.n_years, shown))
     by_scenario = [part.reshape(len(readings), -1, width) for part in (perceived, states.ssb)]
     now, search = truth.conditions(0), new_search(width)
@@ -85,9 +88,9 @@ def _run_block(rule: Rule, settings: Settings, kept_runs: int, task: tuple[Truth
         tac = rule.advise(states, now, perceived, tac)
         fish(states, now, tac, rule.f_max, catch, search)
         if year >= skipped:
-            counts[0] += states.ssb < settings.bpa
-            counts[1] += states.ssb < settings.blim
-            counts[2] += (states.f == rule.f_max) & (catch < _SHORT * tac)
+            below_bpa += states.ssb < settings.bpa
+            below_blim += states.ssb < settings.blim
+            capped += (states.f == rule.f_max) & (catch < _SHORT * tac)
         for place, values in enumerate((states.ssb, perceived, tac, catch, states.f, states.numbers[:, 0])):
             paths[:, place, year] = values[:, :shown]
     return Record(catches.swapaxes(0, 1)[..., :runs], counts.swapaxes(0, 1)[..., :runs], paths)

@@ -23,7 +23,7 @@ from stocktss.mse.settings import Several, several
 from stocktss.mse.year import forecast
 from stocktss.population.biology import Biology
 from stocktss.population.per_recruit import per_recruit
-from stocktss.population.step import State
+from stocktss.population.step import StockState
 from stocktss.population.stock import Stock
 
 RuleFunction = Callable[..., ArrayLike]  # rule(ssb, alpha), and any of ``_EXTRAS`` by name
@@ -31,10 +31,15 @@ RuleFunction = Callable[..., ArrayLike]  # rule(ssb, alpha), and any of ``_EXTRA
 _EXTRAS = ("year", "last_tac")
 _LEAST_SPR = 0.2  # the default values of α reach this share of the unfished SSB per recruit
 _MOST_ALPHAS = 200
+_WORDS = {"fraction": "TAC = alpha × perceived SSB", "ices": "ICES advice rule with target F = alpha"}
+_ALPHA = {
+    "fraction": "the share of the SSB, as the survey shows it, that may be caught each year",
+    "ices": "the target F, which the rule lowers when SSB is low",
+}
 
 
 @dataclass(frozen=True, eq=False)
-class Rule:
+class HarvestRule:
     kind: str | RuleFunction
     extras: tuple[str, ...]  # which of ``_EXTRAS`` a function takes
     alpha: Array
@@ -47,14 +52,13 @@ class Rule:
     def name(self) -> str:
         return self.kind if isinstance(self.kind, str) else getattr(self.kind, "__name__", "function")
 
+    @property
+    def alpha_meaning(self) -> str:
+        return "the setting that is passed to your rule" if callable(self.kind) else _ALPHA[self.kind]
+
     def describe(self) -> str:
         """The rule in words."""
-        if callable(self.kind):
-            text = f"TAC from your function {self.name}"
-        elif self.kind == "ices":
-            text = "ICES advice rule with target F = alpha"
-        else:
-            text = "TAC = alpha × perceived SSB"
+        text = f"TAC from your function {self.name}" if callable(self.kind) else _WORDS[self.kind]
         if self.max_change is None:
             return text
         down, up = (f"{100 * share:g}%" for share in self.max_change)
@@ -67,7 +71,7 @@ class Rule:
         btrigger = self.btrigger if self.kind == "ices" else None
         return {"btrigger": btrigger, "last_tac": last_tac, "f_max": self.f_max}
 
-    def advise(self, states: State, now: Conditions, perceived: Array, last: Array) -> Array:
+    def advise(self, states: StockState, now: Conditions, perceived: Array, last: Array) -> Array:
         """This year's TAC. It, ``perceived`` and ``last`` are cases by runs; α runs fastest among cases."""
         alpha = np.resize(self.alpha, len(perceived))
         if callable(self.kind):
@@ -130,11 +134,11 @@ def check_rule(
     max_change: float | tuple[float, float] | None,
     last_tac: float | None,
     f_max: float,
-) -> Rule:
+) -> HarvestRule:
     """The rule that these arguments of ``evaluate_harvest`` describe. The first three give their defaults."""
     extras = _extras(kind) if callable(kind) else ()
     if not callable(kind):
-        check_choice("rule, unless a function,", kind, ("fraction", "ices"))
+        check_choice("rule, unless a function,", kind, _WORDS)
     if btrigger is not None and kind != "ices":
         raise InputError("btrigger belongs to the ICES advice rule; give rule='ices', or leave btrigger out.")
     usual = _usual_alphas(biology, kind == "ices") if alpha is None else ()
@@ -143,7 +147,7 @@ def check_rule(
         raise InputError(f"alpha has {len(alphas):,} values; give at most {_MOST_ALPHAS}.")
     if not callable(kind):
         check_number("alpha", max(alphas), 0, 20)
-    return Rule(
+    return HarvestRule(
         kind,
         extras,
         np.sort(alphas),

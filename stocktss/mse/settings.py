@@ -8,7 +8,6 @@ from typing import NamedTuple, TypeAlias, TypeVar
 import numpy as np
 
 from stocktss.errors import InputError, check_choice, check_count, check_number
-from stocktss.refpoints.stochastic.settings import check_switch
 
 T = TypeVar("T")
 Several: TypeAlias = Iterable[T] | T | None  # one value or many; None for the default
@@ -42,7 +41,7 @@ class Scenario(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Survey:
+class AssumedSurvey:
     """Each field is the argument of ``evaluate_harvest`` with that name."""
 
     survey: str
@@ -57,22 +56,6 @@ class Survey:
     intercept: bool
     process_sd: float
 
-    def checked(self) -> "Survey":
-        """The same as plain numbers."""
-        return Survey(
-            survey=check_choice("survey", self.survey, ("eggs", "ssb")),
-            survey_cv=check_number("survey_cv", self.survey_cv, 0, 2),
-            survey_every=check_count("survey_every", self.survey_every, 1, 1000),
-            fecundity_sd=check_number("fecundity_sd", self.fecundity_sd, 0, 2),
-            fecundity_trend=check_number("fecundity_trend", self.fecundity_trend, -0.2, 0.2),
-            logistic_slope=check_number("logistic_slope", self.logistic_slope, 0, 1000, strict=True),
-            measurement_sd=check_number("measurement_sd", self.measurement_sd, 0, 10),
-            n_useless=check_count("n_useless", self.n_useless, 0, 20),
-            p_enter=check_number("p_enter", self.p_enter, 0, 1),
-            intercept=check_switch("intercept", self.intercept),
-            process_sd=check_number("process_sd", self.process_sd, 0, 10, strict=True),
-        )
-
 
 def refuse_egg_options(**options: object) -> None:
     """For a plain index of SSB, these must all be None."""
@@ -82,7 +65,7 @@ def refuse_egg_options(**options: object) -> None:
 
 
 def check_scenarios(
-    survey: Survey,
+    survey: AssumedSurvey,
     fecundity: Several[str],
     r2: Several[float],
     perception: Several[str],

@@ -18,7 +18,7 @@ import numpy as np
 from stocktss.arrays import Array
 from stocktss.kalman import new_system, new_workspace, run_filter
 from stocktss.mse.selection import forward_select
-from stocktss.mse.settings import ESTIMATED, PERFECT, SMOOTHED, Scenario, Survey
+from stocktss.mse.settings import ESTIMATED, PERFECT, SMOOTHED, AssumedSurvey, Scenario
 from stocktss.parallel import generator
 
 _STREAM = 2  # keeps these random numbers apart from the stock's
@@ -40,7 +40,7 @@ class Reading(NamedTuple):
     gain: Array  # (years,): the weight of this year's survey against the last perception; 0 with no survey
 
 
-def draw(seed: int, earlier: bool, years: int, runs: int, survey: Survey) -> Draws:
+def draw(seed: int, earlier: bool, years: int, runs: int, survey: AssumedSurvey) -> Draws:
     """The draws of the years to come, or of the ``earlier`` ones. A longer series begins with a shorter one."""
 
     def normals(*source: int) -> Array:
@@ -50,20 +50,20 @@ def draw(seed: int, earlier: bool, years: int, runs: int, survey: Survey) -> Dra
     return Draws(indices, errors, normals(2), normals(3))
 
 
-def relation(form: str, index: Array, survey: Survey) -> Array:
+def relation(form: str, index: Array, survey: AssumedSurvey) -> Array:
     """f(I)."""
     if form == "logistic":
         return np.arctan(survey.logistic_slope * index)
     return (1 - index**2) / np.sqrt(2) if form == "quadratic" else index
 
 
-def fecundity_error(scenario: Scenario, draws: Draws, survey: Survey) -> tuple[Array, Array]:
+def fecundity_error(scenario: Scenario, draws: Draws, survey: AssumedSurvey) -> tuple[Array, Array]:
     """The part of ε that the index explains, and the rest."""
     explained = np.sqrt(scenario.r2) * relation(scenario.fecundity, draws.indices[..., 0], survey)
     return survey.fecundity_sd * explained, survey.fecundity_sd * np.sqrt(1 - scenario.r2) * draws.eta
 
 
-def survey_variance(scenario: Scenario, survey: Survey) -> float:
+def survey_variance(scenario: Scenario, survey: AssumedSurvey) -> float:
     """The variance of ε + cv·ω. That of f(I) is 1, and within 0.04% of it for arctan(2.5·I)."""
     index = np.linspace(-9, 9, 9001)
     of_f = np.average(relation(scenario.fecundity, index, survey) ** 2, weights=np.exp(-(index**2) / 2))
@@ -71,7 +71,7 @@ def survey_variance(scenario: Scenario, survey: Survey) -> float:
 
 
 def read_surveys(
-    scenarios: list[Scenario], survey: Survey, years: int, runs: int, seed: int
+    scenarios: list[Scenario], survey: AssumedSurvey, years: int, runs: int, seed: int
 ) -> list[Reading]:
     """Each scenario's reading, from the same random numbers."""
     ahead = draw(seed, False, years, runs, survey)
@@ -100,7 +100,7 @@ def distinct_readings(readings: list[Reading]) -> tuple[list[Reading], list[int]
     return [readings[chosen.index(place)] for place in places.values()], chosen
 
 
-def estimated_correction(scenario: Scenario, earlier: Draws, ahead: Draws, survey: Survey) -> Array:
+def estimated_correction(scenario: Scenario, earlier: Draws, ahead: Draws, survey: AssumedSurvey) -> Array:
     """g in each year to come."""
     past = Draws._make(part[: scenario.index_years] for part in earlier)
     measured = np.add(*fecundity_error(scenario, past, survey)) + survey.measurement_sd * past.omega

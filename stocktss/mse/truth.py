@@ -18,7 +18,7 @@ from stocktss.mse.baranov import LANES, Conditions
 from stocktss.parallel import generator
 from stocktss.population.biology import Biology
 from stocktss.population.rates import N_RATES
-from stocktss.population.recruitment import Recruitment, as_ensemble, choose_rows, correlations
+from stocktss.population.recruitment import Recruitment, as_ensemble, choose_rows, simulated_rows
 from stocktss.population.step import Curves, load_rates
 from stocktss.population.stock import Stock
 from stocktss.recruitment.curves.curve import Curve
@@ -26,19 +26,20 @@ from stocktss.recruitment.curves.error_laws import LOGNORMAL
 from stocktss.recruitment.curves.formulas import POWER
 from stocktss.recruitment.curves.sample import Ensemble, EnsembleArrays
 from stocktss.refpoints.stochastic.advance import Fishery
-from stocktss.refpoints.stochastic.projection import Block, prepare_projection
-from stocktss.refpoints.stochastic.settings import Settings
+from stocktss.refpoints.stochastic.projection import PopulationBlock, prepare_projection
+from stocktss.refpoints.stochastic.settings import EqSimSettings
+from stocktss.results.cautions import Cautions
 
 _STREAM = 3
 _MOST_CURVES = 1000  # fitted to bootstrap samples, when curves are given by name
 
 
 @dataclass(frozen=True, eq=False)
-class Truth:
+class TrueStock:
     """One block of runs. Populations beyond those of ``runs`` only fill the vector loops."""
 
     runs: range
-    block: Block
+    block: PopulationBlock
     shared: Fishery
     huge: NDArray[np.bool_]  # (years, populations)
     huge_size: float
@@ -57,22 +58,20 @@ class Truth:
 
 
 def true_recruitment(
-    stock: Stock, source: Recruitment, sigma: float | None, settings: Settings, runs: int, **workers: Any
-) -> tuple[Ensemble, EnsembleArrays, list[str]]:
+    stock: Stock, source: Recruitment, sigma: float | None, settings: EqSimSettings, runs: int, **workers: Any
+) -> tuple[Ensemble, EnsembleArrays, Cautions]:
     """The ensemble, each run's row with ``sigma`` in place of its scatter but the same mean, and any cautions."""
     if isinstance(source, Curve):
         if sigma is None:
             raise InputError("A Curve has no scatter: give recruitment_sigma, such as 0.5, or pass a fit.")
         source = Ensemble.of(source, sigma=0.0)
     given = as_ensemble(stock, source, settings.blim, min(runs, _MOST_CURVES), settings.seed, **workers)
-    ensemble = (
-        given if sigma is None else Ensemble.of(given, sigma=check_number("recruitment_sigma", sigma, 0, 3))
-    )
-    rho, flags = correlations(stock, ensemble, settings.recruitment_ar1)
-    rows = ensemble.arrays()
-    keep_mean = np.where(rows.law == LOGNORMAL, np.exp((given.arrays().sigma ** 2 - rows.sigma**2) / 2), 1.0)
-    rows, chosen = rows._replace(rho=rho, rescale=rows.rescale * keep_mean), choose_rows(ensemble, runs)
-    return ensemble, EnsembleArrays._make(part[chosen] for part in rows), flags
+    sigma = None if sigma is None else check_number("recruitment_sigma", sigma, 0, 3)
+    ensemble = given if sigma is None else Ensemble.of(given, sigma=sigma)
+    rows, flags = simulated_rows(stock, ensemble, settings.recruitment_ar1, runs)
+    own_sigma = given.arrays().sigma[choose_rows(given, runs)]
+    keep_mean = np.where(rows.law == LOGNORMAL, np.exp((own_sigma**2 - rows.sigma**2) / 2), 1.0)
+    return ensemble, rows._replace(rescale=rows.rescale * keep_mean), flags
 
 
 def check_huge(stock: Stock, chance: float, size: float | None) -> tuple[float, float]:
@@ -95,17 +94,19 @@ def padded(runs: int) -> int:
 
 
 def prepare_truth(
-    stock: Stock, biology: Biology, rows: EnsembleArrays, settings: Settings, huge: tuple[float, float]
-) -> list[Truth]:
-    """A run for each of ``rows``, in blocks."""
+    stock: Stock, biology: Biology, rows: EnsembleArrays, settings: EqSimSettings, huge: tuple[float, float]
+) -> list[TrueStock]:
+    """A run for each of ``rows``, in blocks. ``huge`` is from ``check_huge``."""
+    huge_chance, huge_size = huge
     runs, size = rows.code.size, padded(rows.code.size)
     rows = EnsembleArrays._make(np.resize(part, size) for part in rows)
     projection = prepare_projection(stock, biology, rows, settings)
     blocks, first = [], 0
     for block in projection.blocks:
         width = block.curves.code.size
-        lucky = generator(settings.seed, _STREAM, first).random((settings.n_years, width)) < huge[0]
-        blocks.append(Truth(range(first, min(first + width, runs)), block, projection.shared, lucky, huge[1]))
+        is_huge = generator(settings.seed, _STREAM, first).random((settings.n_years, width)) < huge_chance
+        own = range(first, min(first + width, runs))
+        blocks.append(TrueStock(own, block, projection.shared, is_huge, huge_size))
         first += width
     return blocks
 

@@ -1,17 +1,13 @@
 """A harvest evaluation in plain words."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from stocktss import terms
+from stocktss.mse.performance import Performance
 from stocktss.mse.settings import CONSTANT, NO_INDEX, SMOOTHED, Scenario
 from stocktss.results import WIDTH, Summary, caution_lines, wrap
 from stocktss.text import listed, readable
-
-if TYPE_CHECKING:
-    from stocktss.mse.result import HarvestEvaluation
 
 SHARES = {
     "catch_variation": "variation",
@@ -19,16 +15,11 @@ SHARES = {
     "p_below_blim": "below Blim",
     "p_capped": "capped",
 }
-_ALPHA = {  # by how the rule's description opens
-    "ICES": "the target F, which the rule lowers when SSB is low",
-    "TAC = alpha": "the share of the SSB, as the survey shows it, that may be caught each year",
-    "": "the setting that is passed to your rule",
-}
 _LOW_RISK = 0.01
 _MARKS = {"better": "+", "worse": "-"}
 
 
-def comparison(result: "HarvestEvaluation") -> pd.DataFrame | None:
+def comparison(result: Performance) -> pd.DataFrame | None:
     """``at_equal_catch``, if there is anything to compare."""
     if len(result.scenarios) < 2 or result.alpha.size < 2:
         return None
@@ -36,7 +27,7 @@ def comparison(result: "HarvestEvaluation") -> pd.DataFrame | None:
     return table if table["risk"].notna().any() else None
 
 
-def design_text(result: "HarvestEvaluation") -> str:
+def design_text(result: Performance) -> str:
     options = result.settings
     kind = "an assumed egg survey" if options["survey"] == "eggs" else "an assumed SSB index"
     when = "every year" if options["survey_every"] == 1 else f"every {options['survey_every']} years"
@@ -48,7 +39,7 @@ def design_text(result: "HarvestEvaluation") -> str:
     )
 
 
-def assumed_text(result: "HarvestEvaluation") -> str:
+def assumed_text(result: Performance) -> str:
     """The survey's errors, which are settings and not estimates."""
     options = result.settings
     errors = [f"a survey CV of {options['survey_cv']:g}"]
@@ -59,14 +50,14 @@ def assumed_text(result: "HarvestEvaluation") -> str:
     return f"Assumed, not estimated from data: {listed(errors, None, last=' and ')}."
 
 
-def survey_labels(result: "HarvestEvaluation") -> list[str]:
+def survey_labels(result: Performance) -> list[str]:
     return list(dict.fromkeys(each.survey_label for each in result.scenarios))
 
 
-def scenario_rows(result: "HarvestEvaluation") -> list[tuple[Scenario, pd.DataFrame]]:
+def scenario_rows(result: Performance) -> list[tuple[Scenario, pd.DataFrame]]:
     """Each scenario with its rows of the table."""
-    count = result.alpha.size
-    return [(each, result.table.iloc[k * count : (k + 1) * count]) for k, each in enumerate(result.scenarios)]
+    table, count = result.table, result.alpha.size
+    return [(each, table.iloc[k * count : (k + 1) * count]) for k, each in enumerate(result.scenarios)]
 
 
 def baseline(scenarios: list[Scenario]) -> str:
@@ -131,17 +122,17 @@ def _span(own: list[float], every: list[float]) -> str:
     return " at r² = " + listed([f"{r2:g}" for r2 in own], None, last=" and ")
 
 
-def safe_catch_text(result: "HarvestEvaluation") -> str:
+def safe_catch_text(result: Performance) -> str:
     """What the first scenario can take at a 5% risk to Blim."""
     first = result.scenarios[0]
     name = f"the assumed survey and '{first.perception_label}'"
     if first.perception == NO_INDEX:
         name = f"the assumed survey {'unsmoothed' if first.fecundity == CONSTANT else 'uncorrected'}"
     lead = f"With {name} ({first.survey_label})" if len(survey_labels(result)) > 1 else f"With {name}"
-    if result.alpha.size > 1 and not (row := result.at_equal_risk().iloc[0])["reason"]:
+    if result.alpha.size > 1 and not (row := (table := result.at_equal_risk()).iloc[0])["reason"]:
         return (
             f"{lead}, SSB is below Blim in 5% of years at alpha = {row['alpha']:.3g}, for a median catch of "
-            f"{readable(row['catch'])}.{_more_catch(result)}"
+            f"{readable(row['catch'])}.{_more_catch(result.scenarios, table)}"
         )
     own = result.table.iloc[: result.alpha.size]
     safe = own["p_below_blim"].iloc[0] <= 0.05
@@ -153,29 +144,36 @@ def safe_catch_text(result: "HarvestEvaluation") -> str:
     )
 
 
-def _more_catch(result: "HarvestEvaluation") -> str:
+def _more_catch(scenarios: list[Scenario], at_equal_risk: pd.DataFrame) -> str:
     """The perception of the same survey that takes most at that risk, if it clearly takes more than the first.
 
     Risks at an equal catch can all be near zero, and so hide a gain that shows where the risk begins.
     """
-    own = [each.survey_label == result.scenarios[0].survey_label for each in result.scenarios]
-    table = result.at_equal_risk()[own]
+    table = at_equal_risk[[each.survey_label == scenarios[0].survey_label for each in scenarios]]
     place = int(table["catch"].argmax())
     first, best = table.iloc[0], table.iloc[place]
     if not best["catch"] - first["catch"] > 2 * np.hypot(best["catch_se"], first["catch_se"]):
         return ""
-    subject = _subject(result.scenarios[table.index[place]])
+    subject = _subject(scenarios[table.index[place]])
     return f" {subject} gives {best['catch'] / first['catch'] - 1:.0%} more catch at that risk, the most of any tried."
 
 
-def terms_of(result: "HarvestEvaluation") -> terms.Terms:
+def terms_of(result: Performance) -> terms.Terms:
     """The terms to define. An index of SSB has no index of fecundity."""
-    meaning = next(said for opening, said in _ALPHA.items() if result.rule.startswith(opening))
     fecundity = terms.FECUNDITY if result.settings["survey"] == "eggs" else {}
-    return {r"\balpha\b|α": f"Here alpha is {meaning}.", **fecundity, **terms.HARVEST}
+    return {r"\balpha\b|α": f"Here alpha is {result._alpha_meaning}.", **fecundity, **terms.HARVEST}
 
 
-def summarise(result: "HarvestEvaluation") -> Summary:
+def answer_text(result: Performance) -> str:
+    text, compared = f"{safe_catch_text(result)}\n\nThe rule: {design_text(result)}", comparison(result)
+    if compared is None or not (found := findings(result.scenarios, compared)):
+        return text
+    catch, plain = readable(compared["catch"].iloc[0]), baseline(result.scenarios)
+    lead = f"Next is the risk of SSB below Bpa at a median catch of {catch}, against {plain}."
+    return f"{text}\n\n{lead} {' '.join(found)}"
+
+
+def summarise(result: Performance) -> Summary:
     title = wrap(f"Harvest strategies for {result.stock.name}" if result.stock.name else "Harvest strategies")
     lines = [title, wrap(design_text(result)), ""]
     if (compared := comparison(result)) is None:
@@ -188,7 +186,7 @@ def summarise(result: "HarvestEvaluation") -> Summary:
     return Summary("\n".join(lines).replace("\n\n\n", "\n\n"))
 
 
-def _by_alpha(result: "HarvestEvaluation") -> list[str]:
+def _by_alpha(result: Performance) -> list[str]:
     lines = []
     for scenario, own in scenario_rows(result):
         shown = own[list(SHARES)].rename(columns=SHARES).map("{:.1%}".format)

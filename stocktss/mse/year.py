@@ -8,12 +8,12 @@ import numpy as np
 
 from stocktss.arrays import Array
 from stocktss.jit import kernel
-from stocktss.mse.baranov import Conditions, Search, take_tac, try_f
-from stocktss.population.step import State, advised_f, begin_year, case_of, survive
+from stocktss.mse.baranov import Conditions, FSearch, take_tac, try_f
+from stocktss.population.step import StockState, advised_f, begin_year, case_of, survive
 
 
 @kernel
-def begin(states: State, last_rates: Array, now: Conditions) -> None:
+def begin(states: StockState, last_rates: Array, now: Conditions) -> None:
     """End last year, let the recruits enter, and leave in ``states.ssb`` what a survey would measure."""
     for k in range(len(states.f)):
         state = case_of(states, k)
@@ -23,7 +23,7 @@ def begin(states: State, last_rates: Array, now: Conditions) -> None:
 
 
 @kernel
-def forecast(states: State, now: Conditions, targets: Array, perceived: Array, btrigger: float) -> Array:
+def forecast(states: StockState, now: Conditions, targets: Array, perceived: Array, btrigger: float) -> Array:
     """The ICES rule's TAC: the catch at the advised F, from a stock of the true ages and the perceived size."""
     tac = np.empty(perceived.shape)
     catch, landings = np.empty(perceived.shape[1]), np.empty(perceived.shape[1])
@@ -39,7 +39,9 @@ def forecast(states: State, now: Conditions, targets: Array, perceived: Array, b
 
 
 @kernel
-def fish(states: State, now: Conditions, tac: Array, f_max: float, catch: Array, search: Search) -> None:
+def fish(
+    states: StockState, now: Conditions, tac: Array, f_max: float, catch: Array, search: FSearch
+) -> None:
     """Take ``tac`` into ``catch``, and spawn."""
     for k in range(len(tac)):
         take_tac(case_of(states, k), now, tac[k], f_max, catch[k], search)

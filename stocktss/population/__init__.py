@@ -4,4 +4,5 @@ age_tables, years, biology, stock  the assessment, and the years of it that stan
 rates, step, start                 the simulated year, and where a simulation begins
 per_recruit, replacement, roots    the stock at equilibrium
 recruitment                        from what the user says about recruitment to an ensemble
+codes                              the kinds of caution
 """

@@ -4,7 +4,7 @@ A year, or a year and age, that is left out becomes NaN. So does a code such as 
 Gaps are refused only where they are used.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +14,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from stocktss.arrays import Array
 from stocktss.errors import InputError, InputWarning, check_choice, suggest, warn
+from stocktss.population.codes import CATCH_GAPS, SUSPECT_ZERO
 from stocktss.recruitment.data.pairs import list_years
+from stocktss.results.cautions import Caution, Cautions
 from stocktss.text import listed
 
 REQUIRED = ("harvest", "m", "maturity", "stock_wt", "catch_wt")
@@ -35,7 +37,7 @@ class AgeTables:
     ages: pd.Index
     fbar: tuple[int, int]
     name: str
-    flags: tuple[str, ...]
+    flags: Cautions
     _values: dict[str, Array]
 
     def __getitem__(self, quantity: str) -> pd.DataFrame:
@@ -60,7 +62,7 @@ class AgeTables:
         return values["catch_wt"] if quantity == "landings_wt" else np.full_like(values["m"], np.nan)
 
 
-def lay_out(table: pd.DataFrame) -> tuple[pd.Index, pd.Index, dict[str, Array], list[str]]:
+def lay_out(table: pd.DataFrame) -> tuple[pd.Index, pd.Index, dict[str, Array], list[Caution]]:
     """The years, ages, quantities and cautions of a table that has a row for each year and age."""
     table = _check_columns(table)
     year, age = _whole_numbers(table["year"], "year"), _whole_numbers(table["age"], "age")
@@ -193,33 +195,31 @@ def _span_ages(age: NDArray[np.int64]) -> pd.Index:
     return pd.Index(ages, name="age")
 
 
-def _without_codes(table: pd.DataFrame, year: NDArray[np.int64]) -> tuple[pd.DataFrame, list[str]]:
+def _without_codes(table: pd.DataFrame, year: NDArray[np.int64]) -> tuple[pd.DataFrame, list[Caution]]:
     """Assessments write -1 or the like for an unknown catch, and a plus group then holds the sum of several."""
     catches = table.filter(CATCHES).apply(pd.to_numeric, errors="coerce")
     coded = ((catches <= -1) & (catches > -np.inf)).fillna(False).astype(bool)
     names = coded.columns[coded.any()].tolist()
     if not names:
         return table, []
-    flag = (
+    flag = CATCH_GAPS(
         f"A code such as -1 is taken for a gap in {listed(names, last=' and ')}, in "
         f"{list_years(set(year[coded.any(axis=1)]))}."
     )
     return table.assign(**{name: table[name].mask(coded[name]) for name in names}), [flag]
 
 
-def _plus_group_flags(years: pd.Index, ages: pd.Index, values: dict[str, Array]) -> list[str]:
+def _plus_group_flags(years: pd.Index, ages: pd.Index, values: dict[str, Array]) -> Iterator[Caution]:
     """Cautions where the plus group has fish but no maturity or no F, unlike the age before it."""
     has_fish = values["stock_n"][:, -1] != 0 if "stock_n" in values else True
     effects = {"maturity": "adds nothing to SSB", "harvest": "is a refuge from fishing"}
-    flags = []
     for name, effect in effects.items():
         if (alone := has_fish & (values[name][:, -1] == 0) & (values[name][:, -2] > 0)).any():
             when = f" in {list_years(years[alone])}" if years.any() else ""
-            flags.append(
+            yield SUSPECT_ZERO(
                 f"{name} is zero in the plus group{when}, but not at age {ages[-2]}, so the plus group "
                 f"{effect}. If the zero stands for a gap, fill it."
             )
-    return flags
 
 
 def _check_values(column: pd.Series, name: str, year: NDArray[np.int64], age: NDArray[np.int64]) -> Array:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from stocktss.arrays import Array
 from stocktss.errors import InputError
 from stocktss.population.age_tables import TIMING, AgeTables
+from stocktss.population.codes import BIOLOGY_FILLED, SUSPECT_ZERO
 from stocktss.population.rates import (
     CATCH_WT,
     EARLY_F,
@@ -25,6 +26,7 @@ from stocktss.population.rates import (
 )
 from stocktss.population.years import Period, Years, as_period, choose_years, span_text
 from stocktss.recruitment.data.pairs import list_years
+from stocktss.results.cautions import Caution, Cautions
 from stocktss.text import counted
 
 Mask = NDArray[np.bool_]
@@ -45,7 +47,7 @@ class Biology:
     bio_years: Period
     sel_years: Period
     lag: int  # the age of recruits
-    flags: tuple[str, ...]
+    flags: Cautions
 
     @property
     def fished_first(self) -> bool:
@@ -138,13 +140,13 @@ def _take(stock: AgeTables, name: str, years: list[int], argument: str, needed: 
     return cells
 
 
-def _fished_years(stock: AgeTables, years: list[int], argument: str) -> tuple[list[int], list[str]]:
+def _fished_years(stock: AgeTables, years: list[int], argument: str) -> tuple[list[int], list[Caution]]:
     """The years that have a selectivity, and a caution if that is not all of them."""
     closed = np.array(years)[np.isnan(_rows(stock, "selectivity", years)).any(axis=1)].tolist()
     fact = f"F is zero at ages {span_text(stock.fbar)} in {list_years(closed)}"
     if closed == years:
         raise InputError(f"{fact}, so there is no selectivity. Choose other {argument}, or other fbar ages.")
-    flags = [f"{fact}: selectivity is taken from the other years."] if closed else []
+    flags = [BIOLOGY_FILLED(f"{fact}: selectivity is taken from the other years.")] if closed else []
     return [year for year in years if year not in closed], flags
 
 
@@ -158,7 +160,7 @@ def _fill(stock: AgeTables, name: str, years: list[int], zero_is_gap: bool) -> A
     return used.fillna(used.mean().fillna(whole.mean())).to_numpy()
 
 
-def _landed_share(stock: AgeTables, years: list[int]) -> tuple[Array, list[str]]:
+def _landed_share(stock: AgeTables, years: list[int]) -> tuple[Array, list[Caution]]:
     cells = _rows(stock, "landed_share", years)
     if (excess := cells > _MOST_LANDED).any():
         raise InputError(
@@ -170,17 +172,15 @@ def _landed_share(stock: AgeTables, years: list[int]) -> tuple[Array, list[str]]
         raise InputError(
             f"Nothing is landed in {span_text(as_period(years))}: landings_n or landed_share is all zero."
         )
-    guessed = np.isnan(cells) & (filled < 1)
-    if not guessed.any():
+    if not (guessed := np.isnan(cells) & (filled < 1)).any():
         return filled, []
-    return filled, [
-        f"The landed share is unknown at {_places(stock, years, guessed)}: that age's mean is used."
-    ]
+    places = _places(stock, years, guessed)
+    return filled, [BIOLOGY_FILLED(f"The landed share is unknown at {places}: that age's mean is used.")]
 
 
 def _weights(
     stock: AgeTables, name: str, years: list[int], argument: str, needed: Mask
-) -> tuple[Array, list[str]]:
+) -> tuple[Array, list[Caution]]:
     # What was not caught or landed was not weighed, so a gap there is like a zero.
     caught = (_rows(stock, "harvest", years) != 0) & (_rows(stock, "catch_n", years) != 0)
     weighed = {"stock_wt": True, "catch_wt": caught, "landings_wt": False}[name]
@@ -192,16 +192,18 @@ def _weights(
         raise InputError(f"stock_wt is always zero at age {stock.ages[unknown][0]}, which has mature fish.")
     flags = []
     if name in stock._values and unknown.any():
-        flags.append(f"{name} is always zero at age {stock.ages[unknown][0]}, so its catch weighs nothing.")
+        age = stock.ages[unknown][0]
+        flags.append(SUSPECT_ZERO(f"{name} is always zero at age {age}, so its catch weighs nothing."))
     if name in stock._values and (zero := ~(cells > 0) & needed & ~unknown).any():
-        flags.append(f"{name} is zero at {_places(stock, years, zero)}: that age's mean is used.")
+        flags.append(
+            BIOLOGY_FILLED(f"{name} is zero at {_places(stock, years, zero)}: that age's mean is used.")
+        )
     return np.nan_to_num(filled), flags
 
 
 def _places(stock: AgeTables, years: list[int], bad: Mask) -> str:
-    return _place(stock, years, bad) + (
-        f" and in {counted(bad.sum() - 1, 'more cell')}" if bad.sum() > 1 else ""
-    )
+    more = f" and in {counted(bad.sum() - 1, 'more cell')}" if bad.sum() > 1 else ""
+    return _place(stock, years, bad) + more
 
 
 def _check_life(stock: AgeTables, values: dict[str, Array], years: list[int]) -> None:

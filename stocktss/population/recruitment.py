@@ -1,6 +1,6 @@
 """Turns what the user says about recruitment into an ensemble, and checks it against the stock."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,22 +10,19 @@ import pandas as pd
 from stocktss.arrays import Array
 from stocktss.errors import InputError, InputWarning, check_choice, check_count, warn
 from stocktss.population.biology import Biology
+from stocktss.population.codes import AR1_ASSUMED, NOT_REPLACING, UNBOUNDED_GROWTH, UNIT_MISMATCH, ZERO_PAIRS
 from stocktss.population.per_recruit import unfished_spr
 from stocktss.population.rates import Codes
 from stocktss.population.replacement import NamedCurves
 from stocktss.population.step import Curves
 from stocktss.population.stock import Stock, known_ssb
-from stocktss.recruitment import (
-    Curve,
-    Ensemble,
-    RecruitmentBootstrap,
-    RecruitmentFit,
-    TimeVaryingFit,
-    recruitment_ensemble,
-)
+from stocktss.recruitment import Curve, Ensemble, RecruitmentBootstrap, RecruitmentFit, TimeVaryingFit
 from stocktss.recruitment.curves.formulas import CURVES
+from stocktss.recruitment.curves.sample import EnsembleArrays
 from stocktss.recruitment.data.pairs import list_years
 from stocktss.recruitment.ensemble.at_blim import AT_BLIM, BLEND, Blend, blend_at, hockey_stick_at
+from stocktss.recruitment.ensemble.fit import recruitment_ensemble
+from stocktss.results.cautions import Caution, Cautions
 
 _BOUNDLESS = 1e4  # times the highest SSB: a curve whose b stopped at its limit levels off only in name
 
@@ -36,6 +33,7 @@ Recruitment = OneCurve | Ensemble | RecruitmentBootstrap | pd.DataFrame | str | 
 USUAL_SIZE = 1000
 _FEW_ROWS = 100
 _MISMATCH = 5.0  # a curve this many times above or below the stock's recruits is not that stock's
+_TOO_SHORT = "There is too little history to estimate recruitment_ar1, so it is taken as 0; give a number."
 
 
 def curve_names(source: str | Sequence[str]) -> list[str]:
@@ -99,11 +97,11 @@ def observed_pairs(stock: Stock) -> pd.DataFrame | None:
     return None if pairs.empty else pairs
 
 
-def zero_flags(stock: Stock) -> tuple[str, ...]:
+def zero_flags(stock: Stock) -> Cautions:
     """A caution on the years that ``history_pairs`` passes over."""
     zero = (stock.recruitment() == 0).any(axis=1)
     flag = f"SSB or its recruits are zero in {list_years(zero.index[zero])}, so no curve is fitted to them."
-    return (flag,) if zero.any() else ()
+    return (ZERO_PAIRS(flag),) if zero.any() else ()
 
 
 def own_pairs(stock: Stock, ensemble: Ensemble, argument: str) -> pd.DataFrame:
@@ -114,44 +112,47 @@ def own_pairs(stock: Stock, ensemble: Ensemble, argument: str) -> pd.DataFrame:
     return pairs
 
 
-def correlations(stock: Stock, ensemble: Ensemble, setting: bool | float) -> tuple[Array, list[str]]:
-    """Each row's lag-1 correlation of recruitment, for ``eqsim``'s ``recruitment_ar1``, and any cautions."""
-    own = ensemble.table["rho"].to_numpy()
-    if setting is not True:
-        replaced = f"recruitment_ar1={setting} replaces the autocorrelation that was fitted with the curves."
-        return np.full(own.size, float(setting)), [replaced] if (abs(own - setting) > 0).any() else []
-    if not (np.isnan(own) & (ensemble.table["sigma"] > 0)).any():
-        return np.nan_to_num(own), []
+def simulated_rows(
+    stock: Stock, ensemble: Ensemble, ar1: bool | float, n: int | None
+) -> tuple[EnsembleArrays, Cautions]:
+    """The rows of ``choose_rows``, each with its correlation for ``eqsim``'s ``recruitment_ar1``; and cautions."""
+    rho, doubt = ensemble.table["rho"].to_numpy(), ""
+    if ar1 is not True:
+        if (abs(rho - ar1) > 0).any():
+            doubt = f"recruitment_ar1={ar1} replaces the autocorrelation that was fitted with the curves."
+        rho = np.full(rho.size, float(ar1))
+    elif (np.isnan(rho) & (ensemble.table["sigma"] > 0)).any():
+        rho = np.where(np.isnan(rho), residual_correlations(stock, ensemble), rho)
+        if np.isnan(rho).any():
+            doubt = _TOO_SHORT
+    rows, chosen = ensemble.arrays()._replace(rho=np.nan_to_num(rho)), choose_rows(ensemble, n)
+    return EnsembleArrays._make(part[chosen] for part in rows), (AR1_ASSUMED(doubt),) if doubt else ()
+
+
+def residual_correlations(stock: Stock, ensemble: Ensemble) -> Array:
+    """The lag-1 correlation of each row's residuals; NaN with too little history."""
     try:
-        estimated = ensemble.residual_correlations(own_pairs(stock, ensemble, "recruitment_ar1"))
+        return ensemble.residual_correlations(own_pairs(stock, ensemble, "A correlation"))
     except InputError:
-        flag = "There is too little history to estimate recruitment_ar1, so it is taken as 0; give a number."
-        return np.nan_to_num(own), [flag]
-    return np.where(np.isnan(own), estimated, own), []
+        return np.full(len(ensemble), np.nan)
 
 
-def estimated_correlation(stock: Stock, ensemble: Ensemble) -> float:
-    """The median over rows of the lag-1 correlation of their residuals; NaN with too little history."""
-    try:
-        return float(np.median(ensemble.residual_correlations(own_pairs(stock, ensemble, "A correlation"))))
-    except InputError:
-        return np.nan
-
-
-def ensemble_flags(stock: Stock, biology: Biology, ensemble: Ensemble) -> list[str]:
+def ensemble_flags(stock: Stock, biology: Biology, ensemble: Ensemble) -> Iterator[Caution]:
     """The ensemble's own cautions, and those on how it suits this stock."""
-    unfished = NamedCurves(Curves(*ensemble.arrays()[:4])).ssb(unfished_spr(biology.mean_rates()[None]))
-    flags = [*ensemble.flags, *mismatch_flags(stock, ensemble)]
+    yield from (*ensemble.flags, *mismatch_flags(stock, ensemble))
+    unfished = NamedCurves(curves_of(ensemble.arrays())).ssb(unfished_spr(biology.mean_rates()[None]))
+    if (share := (unfished == 0).mean()) >= 0.01:
+        yield NOT_REPLACING(f"{share:.0%} of the recruitment curves cannot replace the stock even unfished.")
     highest = known_ssb(stock).max()  # NaN with no history
-    troubles = {
-        "cannot replace the stock even unfished": unfished == 0,
-        "have no density dependence, so their populations can grow without limit": ~np.isfinite(unfished)
-        | (unfished > _BOUNDLESS * highest),
-    }
-    for trouble, which in troubles.items():
-        if which.mean() >= 0.01:
-            flags.append(f"{which.mean():.0%} of the recruitment curves {trouble}.")
-    return flags
+    if (share := (~np.isfinite(unfished) | (unfished > _BOUNDLESS * highest)).mean()) >= 0.01:
+        yield UNBOUNDED_GROWTH(
+            f"{share:.0%} of the recruitment curves have no density dependence, so their populations can "
+            "grow without limit."
+        )
+
+
+def curves_of(rows: EnsembleArrays) -> Curves:
+    return Curves(rows.code, rows.a, rows.b, rows.g)
 
 
 def shares_text(ensemble: Ensemble) -> str:
@@ -159,7 +160,7 @@ def shares_text(ensemble: Ensemble) -> str:
     return opening + ", ".join(f"{name} {share:.0%}" for name, share in shares[shares >= 0.005].items())
 
 
-def mismatch_flags(stock: Stock, curve: Curve | Ensemble | None) -> list[str]:
+def mismatch_flags(stock: Stock, curve: Curve | Ensemble | None) -> list[Caution]:
     """A caution if ``curve``, or an ensemble's median, is far from the stock's own recruits."""
     if curve is None or (pairs := observed_pairs(stock)) is None:
         return []
@@ -168,4 +169,5 @@ def mismatch_flags(stock: Stock, curve: Curve | Ensemble | None) -> list[str]:
     ratio = np.median(fitted / pairs["recruits"].to_numpy())
     if 1 / _MISMATCH < ratio < _MISMATCH:
         return []
-    return [f"The curve gives {ratio:.2g} times the stock's own recruits: are they in the same units?"]
+    fact = f"The curve gives {ratio:.2g} times the stock's own recruits"
+    return [UNIT_MISMATCH(f"{fact}: are they in the same units?")]

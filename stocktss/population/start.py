@@ -1,30 +1,23 @@
-"""Where a simulation starts: the assessment's last complete year, or else the unfished equilibrium."""
+"""Where a simulation starts: the assessment's last complete year, or else the unfished equilibrium.
 
-from typing import NamedTuple
+In a starting state, row 0 of ``spawned`` is not read, and rows 1 to lag hold the SSB of the years −lag to −1.
+"""
 
 import numpy as np
 
-from stocktss.arrays import Array
 from stocktss.errors import InputError
 from stocktss.population.biology import Biology
 from stocktss.population.per_recruit import per_recruit, survivors
 from stocktss.population.replacement import NOT_VIABLE, UNLIMITED, NamedCurves
-from stocktss.population.step import Curves, State, survive
+from stocktss.population.step import Curves, StockState, survive
 from stocktss.population.stock import Stock
 
 _NEEDED = ("stock_n", "m", "harvest")
 
 
-class Start(NamedTuple):
-    """Populations at the start of year 0. They are the last axis."""
-
-    numbers: Array  # by age
-    spawned: Array  # row 0 is not read, and rows 1 to lag hold the SSB of the years −lag to −1
-    f: Array  # last year's Fbar
-
-    def repeated(self, cases: int) -> State:
-        """A state with one more leading axis, which holds a copy for each case."""
-        return State(*(np.repeat(part[None], cases, axis=0) for part in (*self, self.f)))
+def repeated(start: StockState, cases: int) -> StockState:
+    """A state with one more leading axis, which holds a copy for each case."""
+    return StockState._make(np.repeat(part[None], cases, axis=0) for part in start)
 
 
 def starting_year(stock: Stock) -> int | None:
@@ -34,7 +27,7 @@ def starting_year(stock: Stock) -> int | None:
     return int(np.flatnonzero(known)[-1]) if known.any() else None
 
 
-def starting_point(stock: Stock, biology: Biology, curves: Curves) -> Start:
+def starting_point(stock: Stock, biology: Biology, curves: Curves) -> StockState:
     """The survivors of the last year that has no gap; with no such year, each curve's unfished state."""
     history, year = stock.history, starting_year(stock)
     if year is None:
@@ -43,10 +36,12 @@ def starting_point(stock: Stock, biology: Biology, curves: Curves) -> Start:
     survive(numbers, np.array([m, f]), np.ones(1))
     past = history["ssb"].bfill().to_numpy()[np.maximum(np.arange(year - biology.lag, year + 1), 0)]
     alike = np.ones(curves.code.size)
-    return Start(numbers * alike, past[:, None] * alike, history["f"].iloc[year] * alike)
+    return StockState(
+        numbers * alike, past[:, None] * alike, past[-1] * alike, history["f"].iloc[year] * alike
+    )
 
 
-def equilibrium_start(biology: Biology, curves: Curves, f: float) -> Start:
+def equilibrium_start(biology: Biology, curves: Curves, f: float) -> StockState:
     """Each curve's equilibrium at ``f``, for the mean biology. One with none starts at the others' median."""
     rates = biology.mean_rates()
     spr = per_recruit(rates[None], np.array([[f]])).ssb
@@ -57,4 +52,4 @@ def equilibrium_start(biology: Biology, curves: Curves, f: float) -> Start:
         raise InputError(f"The simulation has no equilibrium to start from: {reason}")
     ssb = np.where(exists, ssb, np.median(ssb[exists]))
     numbers = survivors(rates, f)[:, None] * (ssb / spr.item())
-    return Start(numbers, np.tile(ssb, (biology.lag + 1, 1)), np.full(ssb.size, float(f)))
+    return StockState(numbers, np.tile(ssb, (biology.lag + 1, 1)), ssb, np.full(ssb.size, float(f)))

@@ -51,7 +51,7 @@ class Curves(NamedTuple):
     g: Array
 
 
-class State(NamedTuple):
+class StockState(NamedTuple):
     """The populations between two years. ``start`` makes the first."""
 
     numbers: Array  # (ages, populations), at the start of the year
@@ -61,9 +61,9 @@ class State(NamedTuple):
 
 
 @view
-def case_of(states: State, k: int) -> State:
+def case_of(states: StockState, k: int) -> StockState:
     """Case ``k`` of a state whose arrays have one more leading axis."""
-    return State(states.numbers[k], states.spawned[k], states.ssb[k], states.f[k])
+    return StockState(states.numbers[k], states.spawned[k], states.ssb[k], states.f[k])
 
 
 @loop
@@ -81,7 +81,7 @@ def load_rates(rates: Array, count: int, life: Array, fishery: Array, bio: Codes
 
 @loop
 def begin_year(
-    state: State, rates: Array, curves: Curves, multiplier: Array, year: int, fished_first: bool
+    state: StockState, rates: Array, curves: Curves, multiplier: Array, year: int, fished_first: bool
 ) -> None:
     """Let the recruits enter, and set ``state.ssb`` to the SSB that last year's F would leave."""
     lag = state.spawned.shape[0] - 1
@@ -95,7 +95,7 @@ def begin_year(
 
 @loop
 def spawn(
-    state: State, rates: Array, curves: Curves, multiplier: Array, year: int, fished_first: bool
+    state: StockState, rates: Array, curves: Curves, multiplier: Array, year: int, fished_first: bool
 ) -> None:
     """Record the SSB that spawns under this year's F. Where that changes it, recruits of age 0 follow."""
     lag = state.spawned.shape[0] - 1

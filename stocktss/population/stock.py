@@ -7,8 +7,11 @@
 N is counted at the start of the year. The first age is that of recruits, and the last is a plus group.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -22,6 +25,7 @@ from stocktss.population.biology import mean_biology
 from stocktss.population.per_recruit import unfished_spr
 from stocktss.population.years import Years
 from stocktss.results import Result, Summary, caution_lines, wrap
+from stocktss.results.cautions import Caution
 from stocktss.text import readable
 
 
@@ -37,7 +41,22 @@ class Stock(AgeTables, Result):
             (``catch_wt`` if absent). NaN is a gap. Numbers times weights give the unit of biomass.
         fbar: The first and last age over which F is averaged.
         name: A label for figures and reports.
-        flags: Cautions about these data, which go on into every result that uses them.
+        flags: Cautions about these data, which go on into every result that uses them. Plain text gets
+            the code ``uncoded``.
+
+    Attributes:
+        years: Every year from the first to the last.
+        ages: Every age, from that of recruits to the plus group.
+        fbar: The first and last age over which F is averaged.
+        name: Its label, which may be empty.
+        flags: The same as ``cautions``: those that were given, then those that the table gave rise to.
+
+    Examples:
+        >>> import stocktss as st
+        >>> import pandas as pd
+        >>> stock = st.Stock(pd.read_csv(st.example_path("refpoints/stock.csv")), fbar=(2, 8))
+        >>> list(stock.history)
+        ['ssb', 'f', 'recruits', 'catch', 'landings']
     """
 
     def __init__(
@@ -45,7 +64,8 @@ class Stock(AgeTables, Result):
     ) -> None:
         years, ages, values, found = lay_out(table)
         fbar = check_span("fbar", fbar, ages, "ages")
-        flags = (flags,) if isinstance(flags, str) else tuple(flags)
+        given = [flags] if isinstance(flags, str) else flags
+        flags = tuple(flag if isinstance(flag, Caution) else Caution(flag) for flag in given)
         if new := [flag for flag in found if flag not in flags]:
             warn(" ".join(new), InputWarning)
             flags += tuple(new)
@@ -59,7 +79,7 @@ class Stock(AgeTables, Result):
         name: str = "",
         flags: Iterable[str] = (),
         **tables: pd.DataFrame | ArrayLike | None,
-    ) -> "Stock":
+    ) -> Stock:
         """Build a stock from one table for each quantity.
 
         Args:
@@ -69,6 +89,9 @@ class Stock(AgeTables, Result):
             **tables: The quantities, named as the columns of ``Stock``. Each is a DataFrame with years
                 down and ages across, a vector by age, or one number; ``harvest`` must be a DataFrame.
                 Their ages must agree. A year that one of them lacks is a gap in it.
+
+        Returns:
+            The stock.
         """
         return cls(stack(tables), fbar, name=name, flags=flags)
 
@@ -85,7 +108,7 @@ class Stock(AgeTables, Result):
         year: int = 0,
         name: str = "",
         **others: ArrayLike,
-    ) -> "Stock":
+    ) -> Stock:
         """Build a stock from one year's values, each a vector by age or one number.
 
         Args:
@@ -98,6 +121,9 @@ class Stock(AgeTables, Result):
             year: A label for the year.
             name: A label for figures and reports.
             **others: Any other column of ``Stock``. ``catch_wt`` is ``stock_wt`` unless given.
+
+        Returns:
+            A stock of one year.
         """
         labels = np.asarray(ages)
         is_vector = labels.ndim == 1 and labels.dtype.kind in "iuf"
@@ -123,7 +149,7 @@ class Stock(AgeTables, Result):
         columns = {name: cells.ravel() for name, cells in self._values.items()}
         return pd.DataFrame(columns, index).reset_index()
 
-    @property
+    @cached_property
     def history(self) -> pd.DataFrame:
         """By year: ``ssb``, ``f`` (Fbar), ``recruits``, ``catch`` and ``landings``. NaN where unknown."""
         numbers, f, m = self._array("stock_n"), self._array("harvest"), self._array("m")
@@ -161,6 +187,22 @@ class Stock(AgeTables, Result):
     def spr0(self, *, bio_years: Years = None) -> float:
         """Unfished SSB per recruit, which steepness needs. ``bio_years`` is as in ``reference_points``."""
         return unfished_spr(mean_biology(self, bio_years, None).mean_rates()[None]).item()
+
+    @property
+    def answer(self) -> str:
+        """The latest SSB and F, and the range of SSB."""
+        history = self.history.dropna(subset=["ssb", "f"])
+        if history.empty:
+            return f"The stock has rates for ages {self.ages[0]} to {self.ages[-1]}+, and no history of SSB."
+        ssb, f = history["ssb"], history["f"]
+        return (
+            f"In {history.index[-1]} SSB was {readable(ssb.iloc[-1])} and F was {readable(f.iloc[-1])}. Since "
+            f"{history.index[0]} SSB has been between {readable(ssb.min())} ({ssb.idxmin()}) and "
+            f"{readable(ssb.max())} ({ssb.idxmax()})."
+        )
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"history": self.history.assign(recruitment_age=self.ages[0]), "stock": self.table}
 
     def summary(self) -> Summary:
         """The stock's years and ages, and the last five years of its history."""

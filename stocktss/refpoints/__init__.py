@@ -4,6 +4,7 @@ equilibrium/    the points of one curve, and their spread over draws of curve an
 stochastic/     EqSim: the long-term state of the stock at each F
 ices/           the ICES sequence, which reads its points from three runs of EqSim, and the rules for Blim
 rejection       when an Fmsy is unfit for use
+codes           the kinds of caution
 """
 
 from stocktss.population.stock import Stock

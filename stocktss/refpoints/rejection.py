@@ -2,34 +2,47 @@
 
 from collections.abc import Iterable
 
+import pandas as pd
+
 from stocktss.population.stock import Stock, known_ssb
+from stocktss.refpoints.codes import FMSY_EXTRAPOLATED, FMSY_REJECTED
 from stocktss.results import Summary, caution_lines, wrap
+from stocktss.results.cautions import Caution, Cautions
 from stocktss.text import readable
 
-REJECTED = "Do not use"  # opens the caution on a meaningless Fmsy, and marks the rows that go with it
-REJECTED_ROW = f"{REJECTED}: the data show no ceiling to recruitment."
+REJECTED_MARK = "do not use"
+REJECTED_ROW = FMSY_REJECTED("Do not use: the data show no ceiling to recruitment.")
 _FAR, _RUNAWAY = 3.0, 100.0  # times the highest assessed SSB
 
 
-def extrapolation_flags(stock: Stock, ssb_at_msy: float) -> list[str]:
+def extrapolation_flags(stock: Stock, ssb_at_msy: float) -> list[Caution]:
     """A caution if MSY holds the stock far above any SSB that it has had."""
     ratio = ssb_at_msy / known_ssb(stock).max()
     fact = f"SSB at the highest landings is {readable(ratio)} times the highest assessed SSB"
     if ratio > _RUNAWAY:
-        return [f"{REJECTED} this Fmsy: {fact}. The data show no ceiling to recruitment; try a hockey stick."]
+        remedy = "The data show no ceiling to recruitment; try a hockey stick."
+        return [FMSY_REJECTED(f"Do not use this Fmsy: {fact}. {remedy}")]
     if ratio > _FAR:
-        return [f"{fact}, so Fmsy rests on recruitment and growth that were never observed."]
+        doubt = "Fmsy rests on recruitment and growth that were never observed"
+        return [FMSY_EXTRAPOLATED(f"{fact}, so {doubt}.")]
     return []
 
 
-def rejection(flags: Iterable[str]) -> str:
+def rejection(flags: Iterable[Caution]) -> str:
     """What an answer must open with if one of these cautions rejects its Fmsy; else empty."""
-    opening = f"{REJECTED} this Fmsy:"
-    reasons = (flag.removeprefix(opening) for flag in flags if flag.startswith(opening))
-    return next((f"{REJECTED} these reference points:{reason}" for reason in reasons), "")
+    found = FMSY_REJECTED.among(flags)
+    return FMSY_REJECTED(found[0].replace("this Fmsy", "these reference points")) if found else ""
 
 
-def framed(lines: list[str], flags: tuple[str, ...]) -> Summary:
+def marked(table: pd.DataFrame, column: str, rows: pd.Series, flags: Iterable[Caution]) -> pd.DataFrame:
+    """``table``, with ``REJECTED_ROW`` in these ``rows`` of ``column`` if one of the cautions is a rejection."""
+    if not rejection(flags):
+        return table
+    cells = [REJECTED_ROW if hit else cell for cell, hit in zip(table[column], rows, strict=True)]
+    return table.assign(**{column: pd.Series(cells, table.index, dtype=object)})  # a str column drops codes
+
+
+def framed(lines: list[str], flags: Cautions) -> Summary:
     """A summary: any rejection, then ``lines``, then the other cautions."""
     opening = [wrap(rejection(flags)), ""] if rejection(flags) else []
     others = [flag for flag in flags if not rejection([flag])]

@@ -9,7 +9,7 @@ import stocktss as st
 from stocktss.mse.feedback import QUANTITIES
 from tests.mse import slow
 from tests.refpoints import slow as plain
-from tests.refpoints.stocks import SHARED_FBAR, example, example_ensemble, random_stock, real, steep
+from tests.refpoints.stocks import SHARED_FBAR, example, example_ensemble, random_stock, real, said, steep
 
 EXACT = {"survey": "ssb", "survey_cv": 0, "perception": "no index"}
 STILL = {**EXACT, "recruitment_sigma": 0, "bio_const": True, "sel_const": True, "n": 1, "paths": True}
@@ -97,7 +97,7 @@ def test_an_impossible_tac_stops_at_the_cap_and_is_counted():
     def greedy(ssb, alpha, year):
         return 1e9 if year in (2, 5) else alpha * ssb
 
-    with pytest.warns(st.FitWarning, match="cannot be taken"):
+    with pytest.warns(st.FitWarning):
         result = st.evaluate_harvest(
             example(),
             example_ensemble(),
@@ -109,6 +109,7 @@ def test_an_impossible_tac_stops_at_the_cap_and_is_counted():
             paths=True,
             **EXACT,
         )
+    assert said(result.cautions, "f_capped")
     assert result.table["p_capped"].item() == pytest.approx(0.2)
     assert ((result.paths["f"] == 0.7) == result.paths["year"].isin([2, 5])).all()
 

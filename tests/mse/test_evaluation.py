@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose
 
 import stocktss as st
 from stocktss.mse.settings import Scenario
-from stocktss.mse.tradeoff import read_at
+from stocktss.mse.statistics import read_at
 from stocktss.mse.wording import findings
-from tests.refpoints.stocks import example, steep
+from tests.refpoints.stocks import example, said, steep
 
 LIMITS = {"blim": 1e6, "bpa": 1.35e6}
 
@@ -145,14 +145,14 @@ def test_equal_catch_and_equal_risk_agree_with_a_run_at_the_alpha_found():
 
 
 def test_a_coarse_grid_of_alpha_is_flagged():
-    with pytest.warns(st.FitWarning, match="give more values of alpha"):
-        evaluate(alpha=[0.05, 0.25], n=100)
+    with pytest.warns(st.FitWarning):
+        assert said(evaluate(alpha=[0.05, 0.25], n=100).cautions, "coarse_grid")
     assert evaluate(n=100).flags == ()
 
 
 def test_the_lowest_alpha_is_read_and_nothing_is_extrapolated():
     alpha, catch, risk = np.arange(4.0), np.array([[1.0], [3], [3], [5]]), np.arange(4.0)[:, None]
-    found = [read_at(alpha, catch, risk, value).alpha for value in (0.9, 1, 3, 5, 5.1)]
+    found = [read_at(alpha, catch, risk, value)[0] for value in (0.9, 1, 3, 5, 5.1)]
     assert_allclose(found, [np.nan, 0, 1, 3, np.nan])
 
 
@@ -172,8 +172,9 @@ def test_findings_say_where_an_index_helps():
 def test_a_stock_with_no_history_runs_from_the_unfished_state():
     stock = st.Stock.from_vectors(ages=range(1, 6), selectivity=1, m=0.3, maturity=1, stock_wt=1)
     options = {"recruitment_sigma": 0.4, "recruitment_ar1": 0, "blim": 500, "max_change": 0.2, "n": 100}
-    with pytest.warns(st.FitWarning, match="no last catch"):
-        assert "Bpa is 695" in str(st.evaluate_harvest(stock, steep(stock), **options))
+    with pytest.warns(st.FitWarning):
+        result = st.evaluate_harvest(stock, steep(stock), **options)
+    assert "Bpa is 695" in str(result) and said(result.cautions, "no_last_tac")
     with pytest.raises(st.InputError, match="needs huge_size"):
         st.evaluate_harvest(stock, steep(stock), huge_chance=0.1, **options)
 
@@ -255,11 +256,11 @@ def test_a_start_below_a_limit_is_flagged():
 
     def flags(blim, bpa, **options):
         result = evaluate(blim=blim * ssb, bpa=bpa * ssb, alpha=0.1, perception="no index", **options)
-        return " ".join(flag for flag in result.flags if "starts below" in flag)
+        return said(result.cautions, "starts_low")
 
     assert "below Blim" in flags(1.1, 1.5) and "kept_years (--kept-years)" in flags(1.1, 1.5)
     assert "below Bpa" in flags(0.9, 1.1) and not flags(0.5, 0.9)
-    assert "leaves out the first 15 of 20 years" in flags(1.1, 1.5, kept_years=5)
+    assert "15 of 20" in flags(1.1, 1.5, kept_years=5)
 
 
 def test_the_summary_says_what_is_assumed_of_the_survey():
@@ -286,5 +287,4 @@ def test_a_curve_that_levels_off_only_far_beyond_the_data_counts_as_boundless():
     slope = (example().recruitment().eval("recruits / ssb")).max()
     rows = [(usual["a"], usual["b"]), (slope * 1e6 * highest, 1e6 * highest)]
     curves = st.Ensemble(pd.DataFrame(rows, columns=["a", "b"]).assign(curve="beverton_holt", sigma=0.4))
-    flags = evaluate(recruitment=curves, survey="ssb").flags
-    assert any(flag.startswith("50% of the recruitment curves have no density dependence") for flag in flags)
+    assert "50%" in said(evaluate(recruitment=curves, survey="ssb").cautions, "unbounded_growth")

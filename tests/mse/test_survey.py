@@ -9,15 +9,15 @@ from scipy import integrate, stats
 import stocktss as st
 from stocktss.mse import survey
 from stocktss.mse.selection import forward_select
-from stocktss.mse.settings import Scenario, Survey
+from stocktss.mse.settings import AssumedSurvey, Scenario
 from tests.mse.slow import FORMS
 
 ARGUMENTS = inspect.signature(st.evaluate_harvest).parameters
 
 
 def settings(**options):
-    defaults = {field.name: ARGUMENTS[field.name].default for field in fields(Survey)}
-    return Survey(**defaults | {"fecundity_sd": 0.6, "process_sd": 0.2} | options).checked()
+    defaults = {field.name: ARGUMENTS[field.name].default for field in fields(AssumedSurvey)}
+    return AssumedSurvey(**defaults | {"fecundity_sd": 0.6, "process_sd": 0.2} | options)
 
 
 def log_errors(scenario, years=20, runs=10_000, **options):
@@ -119,4 +119,4 @@ def test_an_exact_survey_is_not_smoothed():
 
 
 def test_every_constant_is_an_argument():
-    assert {field.name for field in fields(Survey)} <= set(ARGUMENTS)
+    assert {field.name for field in fields(AssumedSurvey)} <= set(ARGUMENTS)

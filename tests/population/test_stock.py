@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 import stocktss as st
 from stocktss.datasets import make_refpoints
 from stocktss.population.biology import prepare_biology
-from tests.refpoints.stocks import changed, example, random_stock
+from tests.refpoints.stocks import changed, example, random_stock, said
 
 VECTORS = {
     "ages": [1, 2, 3],
@@ -145,13 +145,13 @@ def test_a_zero_weight_takes_the_mean_of_its_age():
     assert biology.values["stock_wt"][1, 5] == pytest.approx(
         example()["stock_wt"].loc[[2022, 2024], 5].mean()
     )
-    assert biology.flags == ("stock_wt is zero at age 5 in 2023: that age's mean is used.",)
+    assert len(biology.flags) == 1 and "age 5 in 2023" in said(biology.flags, "biology_filled")
 
 
 def test_an_unknown_landed_share_takes_the_mean_of_its_age():
     biology = prepare_biology(changed("catch_n", 2023, 1, np.nan), 3, 3)
     assert_allclose(biology.values["landed_share"][:, 1], 0.8, rtol=1e-4)
-    assert "landed share is unknown at age 1 in 2023" in biology.flags[0]
+    assert "age 1 in 2023" in said(biology.flags, "biology_filled")
 
 
 @pytest.mark.parametrize(
@@ -189,20 +189,34 @@ def test_a_code_for_an_unknown_catch_is_a_gap(tmp_path):
     table = example().table
     table.loc[table["year"] == 1990, ["catch_n", "landings_n"]] = [[-1, -1]] * 11 + [[-3, -3]]
     table.to_csv(tmp_path / "stock.csv", index=False)
-    with pytest.warns(st.InputWarning, match="gap in catch_n and landings_n, in 1990"):
+    with pytest.warns(st.InputWarning, match="catch_n and landings_n.*1990"):
         stock = st.read_stock(tmp_path / "stock.csv", fbar=(2, 8))
-    assert stock["catch_n"].loc[1990].isna().all() and len(stock.flags) == 1
+    assert stock["catch_n"].loc[1990].isna().all() and [x.code for x in stock.cautions] == ["catch_gaps"]
     assert stock.history["catch"][1990] == pytest.approx(example().history["catch"][1990], rel=1e-3)
 
 
 @pytest.mark.parametrize("column", ["maturity", "harvest"])
 def test_a_zero_in_the_plus_group_alone_is_flagged(column):
-    with pytest.warns(
-        st.InputWarning, match=f"{column} is zero in the plus group in 2023, but not at age 10"
-    ):
+    with pytest.warns(st.InputWarning, match=f"{column}.*2023.*age 10"):
         stock = changed(column, 2023, 11, 0.0)
-    assert st.reference_points(stock).basis.flags == stock.flags != ()
-    assert st.Stock(stock.table, stock.fbar, flags=stock.flags).flags == stock.flags
+    again = st.Stock(stock.table, stock.fbar, flags=stock.flags)
+    tables = (
+        st.reference_points(stock),
+        st.equilibrium_curves(stock),
+        st.reference_points_by_year(stock, years=39),
+    )
+    for result in (again, *tables):
+        assert [(x, x.code) for x in result.cautions] == [(stock.cautions[0], "suspect_zero")]
+
+
+def test_the_history_does_not_follow_an_edit_of_any_table():
+    table = example().table
+    stock = st.Stock(table, (2, 8))
+    table["stock_n"] *= 2
+    history = stock.history
+    history.iloc[:] = 0
+    history.attrs.clear()
+    assert stock.history.equals(example().history) and stock.history.attrs == {"recruitment_age": 0}
 
 
 def test_a_closed_year_is_passed_over():
@@ -212,7 +226,7 @@ def test_a_closed_year_is_passed_over():
     biology = prepare_biology(stock, 3, 3)
     assert_allclose(biology.values["selectivity"], example()["selectivity"].loc[[2022, 2024]])
     assert_allclose(biology.values["catch_wt"][1], example()["catch_wt"].loc[[2022, 2024]].mean())
-    assert biology.flags[0] == "F is zero at ages 2 to 8 in 2023: selectivity is taken from the other years."
+    assert "ages 2 to 8 in 2023" in said(biology.flags, "biology_filled")
 
 
 @pytest.mark.parametrize(

@@ -70,3 +70,8 @@ def named(name):
 
 def bare():
     return st.Stock.from_vectors(ages=range(1, 6), selectivity=1, m=0.3, maturity=1, stock_wt=1)
+
+
+def said(cautions, code):
+    """The text of the cautions that have this code."""
+    return " ".join(caution for caution in cautions if caution.code == code)

@@ -1,12 +1,15 @@
 """An Fmsy that holds SSB far beyond the data is rejected before anything else is said."""
 
+import pickle
+from dataclasses import replace
+
 import pandas as pd
 import pytest
 
 import stocktss as st
 from stocktss.cli import main
 from stocktss.report._page import page_of
-from tests.refpoints.stocks import example, example_ensemble
+from tests.refpoints.stocks import example, example_ensemble, said
 
 RUNAWAY = st.Curve("beverton_holt", a=5e12, b=1e12)
 QUICK = {"n": 10, "seed": 1}
@@ -43,6 +46,38 @@ def test_the_other_analyses_open_with_the_rejection():
     assert table.at["msy", "reason"].startswith("Do not use") and page_of(table).answer.startswith(
         "Do not use"
     )
+
+
+def test_the_code_rejects_and_the_wording_does_not():
+    lookalike = st.Stock(example().table, (2, 8), flags="Do not use this Fmsy: it is a draft.")
+    points = st.ices_reference_points(lookalike, example_ensemble(), blim=5e5, **QUICK)
+    assert (
+        not points.rejected
+        and points.table["flags"].eq("").all()
+        and "draft" in said(points.cautions, "uncoded")
+    )
+    reworded = replace(points, flags=(st.Caution("Unfit.", "fmsy_rejected"),))
+    assert (
+        reworded.rejected and reworded.summary().startswith("Unfit.") and reworded.answer.startswith("Unfit.")
+    )
+
+
+def test_the_code_survives_labels_cells_and_pickles():
+    sources = {"wild": runaway(), "tame": example_ensemble()}
+    both = st.ices_reference_points(example(), sources, blim=5e5, sensitivity=True, **QUICK)
+    both = pickle.loads(pickle.dumps(both))
+    assert said(both.cautions, "fmsy_rejected").startswith("wild: ")
+    wild, points = both["wild"], pickle.loads(pickle.dumps(st.reference_points(example(), RUNAWAY)))
+    cells = wild.table.at["fmsy", "flags"], wild.sensitivity["flags"].iloc[0], points.at["msy", "reason"]
+    assert {x.code for x in (*cells, both.rejection)} == {"fmsy_rejected"} and said(
+        points.cautions, "fmsy_rejected"
+    )
+
+
+def test_the_tables_of_rejected_points_are_marked():
+    spread, sim = (x(example(), runaway(), **QUICK).tables() for x in (st.equilibrium_uncertainty, st.eqsim))
+    assert "status" not in spread and spread["reference_points"]["flags"].str.startswith("Do not use").all()
+    assert sim["reference_points"].set_index("point").at["fmsy", "reason"].startswith("Do not use")
 
 
 @pytest.mark.slow

@@ -16,7 +16,7 @@ import argparse
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from stocktss.cli._options import add_shared, use_example, whole_number, workers
 from stocktss.cli._output import write_results
@@ -24,11 +24,6 @@ from stocktss.cli._reading import add_reading_flags
 from stocktss.cli._terminal import say
 from stocktss.cli._values import span
 from stocktss.cli.commands.refpoints import add_biology_flags, add_limit_flags, read_assessment
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from stocktss.mse import HarvestEvaluation
 
 _EXPERIMENT = {"fecundity": ["linear", "logistic", "quadratic"], "r2": [0.25, 0.5, 1.0]}
 _HUGE_CHANCE = 0.05
@@ -123,15 +118,7 @@ def run(args: argparse.Namespace) -> None:
     options["stock"], files = read_assessment(args, args.stock)
     result = st.evaluate_harvest(**options, **workers(args))
     say(result.summary())
-    if args.out:
-        write_results(args, result, tables=_tables(result), inputs=files)
-
-
-def _tables(result: "HarvestEvaluation") -> "dict[str, pd.DataFrame]":
-    tables = {"performance": result.table}
-    if result.table["alpha"].nunique() > 1:
-        tables |= {"equal_catch": result.at_equal_catch(), "equal_risk": result.at_equal_risk()}
-    return tables if result.paths is None else tables | {"paths": result.paths}
+    write_results(args, result, inputs=files)
 
 
 def _list(convert: Callable[[str], Any]) -> Callable[[str], list[Any]]:

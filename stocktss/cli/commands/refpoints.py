@@ -27,9 +27,7 @@ from stocktss.cli._values import number_or_word, period, span, year_list
 from stocktss.errors import InputError
 
 if TYPE_CHECKING:
-    import pandas as pd
-
-    from stocktss.refpoints import IcesComparison, IcesPoints, Stock
+    from stocktss.refpoints import Stock
 
 T = TypeVar("T")
 
@@ -104,8 +102,7 @@ def run(args: argparse.Namespace) -> None:
     stocks, files = _read(args)
     result = st.ices_reference_points(_one_or_all(stocks), n=args.size, **options, **workers(args))
     say(result.summary())
-    if args.out:
-        write_results(args, result, tables=_tables(result), inputs=files)
+    write_results(args, result, inputs=files)
 
 
 def _read(args: argparse.Namespace) -> tuple[dict[str, "Stock"], list[Path]]:
@@ -133,28 +130,3 @@ def read_assessment(args: argparse.Namespace, path: Path) -> tuple["Stock", list
 
 def _one_or_all(labelled: dict[str, T]) -> dict[str, T] | T:
     return labelled if len(labelled) > 1 else next(iter(labelled.values()))
-
-
-def _tables(result: "IcesPoints | IcesComparison") -> "dict[str, pd.DataFrame]":
-    import pandas as pd
-
-    from stocktss.refpoints import IcesComparison
-
-    if isinstance(result, IcesComparison):
-        each = {label: _tables(points) for label, points in result.results.items()}
-        names = dict.fromkeys(name for own in each.values() for name in own)
-        stacked = {
-            name: pd.concat({label: own[name] for label, own in each.items() if name in own}, names=["case"])
-            for name in names
-        }
-        marks = {"flags": result.rejection} if result.rejection else {}
-        return {"side_by_side": result.table.assign(**marks), **stacked}
-    tables = {
-        "reference_points": result.table,
-        "by_f": pd.concat({name: run.table for name, run in result.runs.items()}, names=["run"]),
-        "curves": result.runs["fmsy"].ensemble.table.rename_axis("row"),
-        "history": result.stock.history.assign(recruitment_age=result.stock.ages[0]),
-    }
-    if result.candidates is not None:
-        tables |= {"blim_candidates": result.candidates.table, "stock_type": result.candidates.tests}
-    return tables if result.sensitivity is None else tables | {"sensitivity": result.sensitivity}

@@ -9,6 +9,8 @@ from stocktss.io.tables import limits
 from stocktss.io.tables.messages import quoted, quoted_list
 from stocktss.io.tables.r_objects import RValue
 from stocktss.population.age_tables import REQUIRED
+from stocktss.population.codes import APPROXIMATED
+from stocktss.results.cautions import Caution
 
 _SLOTS = {
     "stock_n": "stock.n", "harvest": "harvest", "m": "m", "maturity": "mat", "stock_wt": "stock.wt",
@@ -19,7 +21,7 @@ _SLOTS = {
 _DIVISIONS = {"units": "nounit()", "seasons": "noseason()", "areas": "noarea()", "iterations": "iter()"}
 
 
-def read_flstock(stock: RValue) -> tuple[pd.DataFrame, list[str], tuple[int, int] | None]:
+def read_flstock(stock: RValue) -> tuple[pd.DataFrame, list[Caution], tuple[int, int] | None]:
     """The long table, flags, and the ages of Fbar if its range has them."""
     slots = {quantity: slot for quantity, name in _SLOTS.items() if (slot := stock.attribute(name))}
     units = "".join(slots["harvest"].texts("units"))
@@ -41,7 +43,7 @@ def read_flstock(stock: RValue) -> tuple[pd.DataFrame, list[str], tuple[int, int
         flags.append("The FLStock has no plus group, but its last age is taken as one.")
     first, last = ends.get("minfbar", np.nan), ends.get("maxfbar", np.nan)
     fbar = (int(first), int(last)) if 0 <= first <= last <= limits.MAX_AGE else None
-    return long_table(tables, *cells), flags, fbar
+    return long_table(tables, *cells), list(map(APPROXIMATED, flags)), fbar
 
 
 def _by_year_and_age(slot: RValue, name: str) -> pd.DataFrame:

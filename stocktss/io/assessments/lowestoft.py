@@ -19,6 +19,8 @@ from stocktss.io.tables.messages import option, quoted_list, tell
 from stocktss.io.tables.source import FilePath, as_path, files_in, read_text
 from stocktss.io.tables.table import Format
 from stocktss.population.age_tables import REQUIRED
+from stocktss.population.codes import APPROXIMATED
+from stocktss.results.cautions import Caution
 
 _NAMES = {
     "catch_n": words("canum cn"),
@@ -146,7 +148,7 @@ def _quantity(file: Path, encoding: str | None) -> str:
     return _CODES.get(int(code[1]), "") if code else ""
 
 
-def read_set(files: dict[str, Path], form: Format) -> tuple[pd.DataFrame, list[str]]:
+def read_set(files: dict[str, Path], form: Format) -> tuple[pd.DataFrame, list[Caution]]:
     """The long table over the ages of F, to the last year that has all that is needed; and flags."""
     tables = {quantity: read_quantity(file, form) for quantity, file in files.items()}
     f = tables["harvest"]
@@ -174,7 +176,7 @@ def read_set(files: dict[str, Path], form: Format) -> tuple[pd.DataFrame, list[s
     flags = [] if timed else ["Spawning is taken to open the year."]
     if _fold_plus_group(tables, oldest := int(f.columns[-1])):
         flags.append(f"Inputs for ages {oldest} and over were pooled, weighted by the numbers caught.")
-    return long_table(tables, range(f.index[0], last + 1), f.columns), flags
+    return long_table(tables, range(f.index[0], last + 1), f.columns), list(map(APPROXIMATED, flags))
 
 
 def long_table(tables: dict[str, pd.DataFrame], years: range | pd.Index, ages: pd.Index) -> pd.DataFrame:

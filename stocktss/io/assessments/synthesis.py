@@ -21,6 +21,8 @@ from stocktss.errors import InputError
 from stocktss.io.assessments.synthesis_catch import read_catch
 from stocktss.io.assessments.synthesis_tables import Axes, Report, largest_miss
 from stocktss.io.tables import limits
+from stocktss.population.codes import APPROXIMATED, SSB_DEFINITION
+from stocktss.results.cautions import Caution
 
 _TOLERANCE = 0.002  # the report prints six digits
 _DIVISIONS = {
@@ -33,7 +35,7 @@ _DIVISIONS = {
 }
 
 
-def read_report(text: str, source: str) -> tuple[pd.DataFrame, list[str], tuple[int, int] | None]:
+def read_report(text: str, source: str) -> tuple[pd.DataFrame, list[Caution], tuple[int, int] | None]:
     """The long table for the years of the assessment, flags, and the ages of Fbar if they are stated."""
     report = Report(source, text)
     _check_kind(report)
@@ -64,7 +66,7 @@ def read_report(text: str, source: str) -> tuple[pd.DataFrame, list[str], tuple[
         r"[#_ ]{0,3}(?:NOTE: *)?(?:ann)?F_\w*:.{0,200}?ages[^\d\n]{1,40}([0-9]{1,3})_([0-9]{1,3})"
     )
     fbar = (int(ages[0]), int(ages[1])) if ages else None
-    return table.reset_index().query(f"age >= {first}"), flags + cautions, fbar
+    return table.reset_index().query(f"age >= {first}"), [*map(APPROXIMATED, flags), *cautions], fbar
 
 
 def _shares(n: Array) -> Array:
@@ -146,7 +148,7 @@ def _check_survival(axes: Axes, n: Array, z: Array) -> None:
 
 def _spawning(
     axes: Axes, selex: pd.DataFrame, series: pd.DataFrame, n: Array, z: Array, initial: float
-) -> tuple[dict[str, Array], list[str]]:
+) -> tuple[dict[str, Array], list[Caution]]:
     """Maturity, stock weight and the time of spawning that give the report's SSB.
 
     In the first year alone, the report counts the ``initial`` recruits of the equilibrium before it.
@@ -179,4 +181,4 @@ def _spawning(
     weight = np.maximum(weight, per_fish)
     timing = dict.fromkeys(["f_before_spawning", "m_before_spawning"], np.full_like(weight, time))
     maturity = np.where(weight > 0, per_fish / weight, 0)
-    return {"maturity": maturity, "stock_wt": weight, **timing}, flags
+    return {"maturity": maturity, "stock_wt": weight, **timing}, list(map(SSB_DEFINITION, flags))

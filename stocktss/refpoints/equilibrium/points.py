@@ -1,5 +1,7 @@
 """Equilibrium reference points and curves for one curve at a time. ``solve`` defines the points."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -18,15 +20,10 @@ from stocktss.population.replacement import NOT_VIABLE, UNLIMITED, replacement_o
 from stocktss.population.stock import Stock, check_stock
 from stocktss.population.years import Years, as_period, choose_years
 from stocktss.recruitment import Curve, RecruitmentProfile, TimeVaryingFit
+from stocktss.refpoints.codes import POINT_MISSING
 from stocktss.refpoints.equilibrium.solve import F_LIMIT, Economics, Equilibrium, sentence
-from stocktss.refpoints.equilibrium.tables import (
-    Basis,
-    EquilibriumCurves,
-    PointSeries,
-    ReferencePoints,
-    SolvedBasis,
-)
-from stocktss.refpoints.rejection import REJECTED_ROW, extrapolation_flags, rejection
+from stocktss.refpoints.equilibrium.tables import Basis, EquilibriumCurves, PointSeries, ReferencePoints
+from stocktss.refpoints.rejection import extrapolation_flags, marked
 
 Family = RecruitmentProfile | Mapping[str, OneCurve] | Mapping[float, OneCurve]
 
@@ -56,6 +53,19 @@ def reference_points(
         spr: The percentages of unfished SSB per recruit to find F for.
         price: The price of a unit of landed weight: one number, or one for each age.
         cost: The yearly cost of fishing at F = 1; cost is proportional to F. With ``price`` it gives MEY.
+
+    Returns:
+        A DataFrame by point, or by curve and point, which also has ``answer``, ``cautions`` and ``save``.
+
+    Examples:
+        >>> import stocktss as st
+        >>> stock = st.read_stock(st.example_path("refpoints/stock.csv"), fbar=(2, 8))
+        >>> fit = st.fit_recruitment(stock.recruitment(), "beverton_holt")
+        >>> points = st.reference_points(stock, fit, spr=35)
+        >>> list(points.index)
+        ['virgin', 'msy', 'crash', 'f0.1', 'fmax', 'spr35']
+        >>> print(f"{points.at['spr35', 'spr']:.2f}")
+        0.35
     """
     biology = mean_biology(check_stock(stock), bio_years, sel_years)
     options = check_percentages(spr), check_economics(stock, price, cost)
@@ -63,8 +73,8 @@ def reference_points(
         name, curves = family
         tables = {key: _points(biology, as_curve(each), *options) for key, each in curves.items()}
         flags = (*biology.flags, *getattr(recruitment, "flags", ()))
-        basis = Basis(stock, None, biology.bio_years, biology.sel_years, flags)
-        return PointSeries._of(pd.concat(tables, names=[name]), basis)
+        table = pd.concat(tables, names=[name])
+        return PointSeries._of(table, Basis(stock, None, biology.bio_years, biology.sel_years, flags, table))
     solved = _solve(stock, biology, recruitment, None, *options)
     return ReferencePoints._of(solved.points, solved)
 
@@ -90,6 +100,16 @@ def equilibrium_curves(
         sel_years: The same for selectivity and the landed share. By default ``bio_years``.
         price: The price of a unit of landed weight: one number, or one for each age.
         cost: The yearly cost of fishing at F = 1. With ``price`` it adds the column ``profit``.
+
+    Returns:
+        A DataFrame by F, which also has ``answer``, ``cautions`` and ``save``.
+
+    Examples:
+        >>> import stocktss as st
+        >>> stock = st.read_stock(st.example_path("refpoints/stock.csv"), fbar=(2, 8))
+        >>> curves = st.equilibrium_curves(stock, f=[0, 0.1, 0.2])
+        >>> curves["spr"].round(1).tolist()
+        [1.0, 0.5, 0.3]
     """
     biology = mean_biology(check_stock(stock), bio_years, sel_years)
     grid = None if f is None else check_grid(f)
@@ -118,6 +138,16 @@ def reference_points_by_year(
         bio_years: Hold biology at the mean of these years: (first, last), a list, or a count of the latest.
         sel_years: Hold selectivity in the same way.
         spr: The percentages of unfished SSB per recruit to find F for.
+
+    Returns:
+        A DataFrame by year and point, which also has ``answer``, ``cautions`` and ``save``.
+
+    Examples:
+        >>> import stocktss as st
+        >>> stock = st.read_stock(st.example_path("refpoints/stock.csv"), fbar=(2, 8))
+        >>> by_year = st.reference_points_by_year(stock, years=43)
+        >>> by_year["f"][:, "f0.1"].index.tolist()
+        [2022, 2023, 2024]
     """
     span = choose_years(check_stock(stock), "years", check_count("years", years), MEAN_YEARS)
     bio_years, sel_years = (
@@ -140,7 +170,7 @@ def reference_points_by_year(
     tables |= {year: blank.assign(reason=str(error)) for year, error in gaps.items()}
     table = pd.concat(dict(sorted(tables.items())), names=["year"])
     flags = (*stock.flags, *getattr(recruitment, "flags", ()))
-    return PointSeries._of(table, Basis(stock, latest, biology.bio_years, biology.sel_years, flags))
+    return PointSeries._of(table, Basis(stock, latest, biology.bio_years, biology.sel_years, flags, table))
 
 
 def as_curve(source: object) -> Curve | None:
@@ -221,7 +251,7 @@ def _solve(
     f: Array | None,
     spr: tuple[float, ...],
     economics: Economics | None,
-) -> SolvedBasis:
+) -> Basis:
     """The points, and the curves at ``f``. Warns of any doubt."""
     curve = as_curve(source)
     if economics is not None and curve is None:
@@ -229,17 +259,16 @@ def _solve(
     points, rates = _points(biology, curve, spr, economics), biology.mean_rates()[None]
     doubts = mismatch_flags(stock, curve) or extrapolation_flags(stock, points["ssb"].get("msy", np.nan))
     if (reason := points["reason"].iloc[0]) in (NOT_VIABLE, UNLIMITED):
-        doubts = [sentence(f"There is no MSY: {reason}")]
+        doubts = [POINT_MISSING(sentence(f"There is no MSY: {reason}"))]
     if doubts:
         warn(doubts[0])
-    if rejection(doubts):
-        points["reason"] = points["reason"].mask(points["f"].notna(), REJECTED_ROW)
+    points = marked(points, "reason", points["f"].notna(), doubts)
     grid = np.linspace(0, _widest_f(points["f"]), 201) if f is None else f
     columns = Equilibrium(rates, replacement_of(curve), economics).at(grid[None])
     columns |= {f"{name}_per_recruit": v for name, v in per_recruit(rates, grid[None])._asdict().items()}
     curves = pd.DataFrame({name: values[0] for name, values in columns.items()}).set_index("f")
     flags = (*biology.flags, *getattr(source, "flags", ()), *doubts)
-    return SolvedBasis(stock, curve, biology.bio_years, biology.sel_years, flags, points, curves)
+    return Basis(stock, curve, biology.bio_years, biology.sel_years, flags, points, curves)
 
 
 def _widest_f(f: pd.Series) -> float:

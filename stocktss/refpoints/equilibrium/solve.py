@@ -40,7 +40,7 @@ class Economics(NamedTuple):
     cost: float  # of a unit of F
 
 
-class Point(NamedTuple):
+class SolvedPoint(NamedTuple):
     """One reference point: each column has a value for each draw, and ``reason`` is mostly empty."""
 
     columns: dict[str, Array]
@@ -73,7 +73,7 @@ class Equilibrium:
     def spr0(self) -> Array:
         return unfished_spr(self.rates)
 
-    def points(self, spr: Iterable[float]) -> dict[str, Point]:
+    def points(self, spr: Iterable[float]) -> dict[str, SolvedPoint]:
         """Every point, with one for each percentage in ``spr``."""
         unfished = self.replacement.ssb(self.spr0)
         trouble = np.select([unfished == 0, ~np.isfinite(unfished)], [NOT_VIABLE, UNLIMITED], "")
@@ -90,13 +90,13 @@ class Equilibrium:
             found["mey"] = self._best("profit", crash, trouble)
         return {name: self._describe(name, f, reason, trouble) for name, (f, reason) in found.items()}
 
-    def _describe(self, name: str, f: Array, reason: Reasons, trouble: Reasons) -> Point:
+    def _describe(self, name: str, f: Array, reason: Reasons, trouble: Reasons) -> SolvedPoint:
         # The crash is described from just beyond it, where nothing is left.
         columns = self.at(f * (1 + 1e-9) if name == "crash" else f)
         columns["f"] = np.broadcast_to(f, columns["f"].shape)
         collapsed = (columns["ssb"] == 0) & (name != "crash")
         reason = np.where(trouble != "", trouble, np.where(collapsed, COLLAPSED, reason))
-        return Point({key: values[:, 0] for key, values in columns.items()}, reason[:, 0])
+        return SolvedPoint({key: values[:, 0] for key, values in columns.items()}, reason[:, 0])
 
     def _spr(self, f: Array) -> Array:
         return per_recruit(self.rates, f).ssb

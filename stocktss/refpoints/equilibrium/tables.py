@@ -1,37 +1,35 @@
 """The tables of equilibrium results: DataFrames that remember what they were computed from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, Self
 
+import numpy as np
 import pandas as pd
 
 from stocktss.population.stock import Stock
 from stocktss.population.years import Period
 from stocktss.recruitment import Curve
-from stocktss.results import WIDTH, wrap
+from stocktss.refpoints.rejection import rejection
+from stocktss.results import WIDTH, Tables, wrap
+from stocktss.results.cautions import Cautions
+from stocktss.results.frames import ResultFrame
 from stocktss.text import readable
 
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """What a table was computed from, and the cautions on it."""
+    """What a table was computed from, the cautions on it, and its points as they were found."""
 
     stock: Stock
     curve: Curve | None
     bio_years: Period
     sel_years: Period
-    flags: tuple[str, ...]
-
-
-@dataclass(frozen=True, eq=False)
-class SolvedBasis(Basis):
-    """The basis of one equilibrium, with both its points and its curves, whichever the table holds."""
-
+    flags: Cautions
     points: pd.DataFrame
-    curves: pd.DataFrame
+    curves: pd.DataFrame = field(default_factory=pd.DataFrame)  # empty for several equilibria
 
 
-class _Table(pd.DataFrame):
+class _Table(ResultFrame):
     """A DataFrame with a ``basis``. Whatever is derived from it is a plain DataFrame."""
 
     _metadata: ClassVar = ["basis"]
@@ -42,6 +40,11 @@ class _Table(pd.DataFrame):
         made = cls(table, copy=True)
         made.basis = basis
         return made
+
+    @property
+    def cautions(self) -> Cautions:
+        """The reasons to doubt this result. Each is a string with a stable ``code``."""
+        return self.basis.flags
 
     def __repr__(self) -> str:
         """Every column within 80 characters, where pandas would hide some, and the reasons underneath."""
@@ -56,20 +59,71 @@ class _Table(pd.DataFrame):
         return "\n".join(lines)
 
 
-class ReferencePoints(_Table):
-    """A DataFrame with a row for each point."""
+class _Solved(_Table):
+    """One equilibrium. Its basis has both the points and the curves, whichever the table holds."""
 
-    basis: SolvedBasis
+    @property
+    def answer(self) -> str:
+        """Fmsy with its landings and SSB, then F at the other points."""
+        return rejection(self.cautions) or _points_text(self.basis.points).rstrip()
 
 
-class EquilibriumCurves(_Table):
-    """A DataFrame with a row for each F."""
+class ReferencePoints(_Solved):
+    """A DataFrame with a row for each point.
 
-    basis: SolvedBasis
+    Attributes:
+        basis: The ``stock``, ``curve``, ``bio_years`` and ``sel_years`` that it was computed from.
+    """
+
+    def _tables(self) -> Tables:
+        return {"reference_points": self, "equilibrium_curves": self.basis.curves}
+
+
+class EquilibriumCurves(_Solved):
+    """A DataFrame with a row for each F.
+
+    Attributes:
+        basis: The ``stock``, ``curve``, ``bio_years`` and ``sel_years`` that it was computed from.
+    """
+
+    def _tables(self) -> Tables:
+        return {"equilibrium_curves": self, "reference_points": self.basis.points}
 
 
 class PointSeries(_Table):
-    """A DataFrame with a row for each point in each year, or for each of several curves."""
+    """A DataFrame with a row for each point in each year, or for each of several curves.
+
+    Attributes:
+        basis: The ``stock`` that it was computed from, and the latest ``bio_years`` and ``sel_years``.
+    """
+
+    @property
+    def answer(self) -> str:
+        """The range of Fmsy, or of F0.1 if there is no curve, and its last value."""
+        f = f_by_point(self.basis.points)
+        by, name, values = f.index.name, f.columns[0], f.iloc[:, 0].dropna()
+        if values.empty:
+            return f"There is no {name} for any {by}."
+        values = values.rename(lambda key: readable(key) if isinstance(key, float) else key)
+        last = f"For {by} {values.index[-1]} it is {readable(values.iloc[-1])}."
+        return " ".join([extremes_text(name, values, f"{by} "), last])
+
+    def _tables(self) -> Tables:
+        return {"reference_points": self}
+
+
+def f_by_point(series: pd.DataFrame) -> pd.DataFrame:
+    """The F of a ``PointSeries``, with the points across under their usual names."""
+    keys, points = series.index.unique(0), series.index.unique(1).drop("virgin")
+    return series["f"].unstack().loc[keys, points].rename(columns=point_name)
+
+
+def extremes_text(name: str, values: pd.Series, kind: str = "") -> str:
+    """The lowest and the highest of ``values``, each with ``kind`` and its label."""
+    return (
+        f"{name} runs from {readable(values.min())} ({kind}{values.idxmin()}) to "
+        f"{readable(values.max())} ({kind}{values.idxmax()})."
+    )
 
 
 def point_name(point: str) -> str:
@@ -77,6 +131,22 @@ def point_name(point: str) -> str:
     if point.startswith("spr"):
         return f"F{point.removeprefix('spr')}%SPR"
     return "Unfished" if point == "virgin" else f"F{point.removeprefix('f')}"
+
+
+def _points_text(points: pd.DataFrame) -> str:
+    others = points["f"].drop(["virgin", "msy"], errors="ignore").dropna()
+    rest = ", ".join(f"{point_name(name)} is {readable(others[name])}" for name in others.index)
+    rest = rest and f"{rest}."
+    if "msy" not in points.index:
+        return f"With no recruitment curve there is no MSY. {rest}"
+    msy, b0 = points.loc["msy"].to_dict(), points["ssb"]["virgin"]
+    if np.isnan(msy["f"]):
+        return f"There is no MSY: {msy['reason'].rstrip('?')}. {rest}"
+    edge = f" Fmsy is {msy['reason']}." if msy["reason"] else ""
+    return (
+        f"Fmsy is {readable(msy['f'])}, which lands {readable(msy['landings'])} a year at an SSB of "
+        f"{readable(msy['ssb'])}, {msy['ssb'] / b0:.0%} of the unfished level.{edge} {rest}"
+    )
 
 
 def _row_name(key: object) -> str:

@@ -4,6 +4,8 @@ A change of regime multiplies recruitment by k. Holding steepness, the curve bec
 yield scale and F does not. Holding density dependence, it becomes k·R(S), and every point moves.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from functools import partial
@@ -92,6 +94,16 @@ def equilibrium_uncertainty(
         n_jobs: The number of threads; all cores by default. It does not change the result.
         executor: Any ``concurrent.futures.Executor``, to use in place of threads.
         progress: Whether to show a progress bar; by default only on a terminal.
+
+    Returns:
+        The quantiles of each point, every draw, and the stock's status by year.
+
+    Examples:
+        >>> import stocktss as st
+        >>> stock = st.read_stock(st.example_path("refpoints/stock.csv"), fbar=(2, 8))
+        >>> spread = st.equilibrium_uncertainty(stock, steepness=(0.74, 0.09), m_cv=0.1, n=100, seed=1)
+        >>> list(spread.limits.index)
+        ['target', 'limit', 'hard_limit']
     """
     biology = mean_biology(check_stock(stock), bio_years, sel_years).averaged(sel=sel_years is None)
     cvs = {"m_cv": m_cv, "maturity_cv": maturity_cv, "weight_cv": weight_cv, "sel_cv": sel_cv}

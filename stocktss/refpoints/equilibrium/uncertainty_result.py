@@ -4,6 +4,9 @@ An F that lies beyond every F searched, as when a stock never crashes, ranks abo
 of it can be infinite. Other quantiles are of the draws in which the point exists.
 """
 
+from __future__ import annotations
+
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,9 +17,11 @@ from stocktss.arrays import Array
 from stocktss.errors import InputError
 from stocktss.population.replacement import NOT_VIABLE, UNLIMITED
 from stocktss.population.stock import Stock
+from stocktss.refpoints.codes import FMSY_ON_CLIFF, POINT_MISSING
 from stocktss.refpoints.equilibrium.solve import ON_CLIFF, sentence
-from stocktss.refpoints.rejection import framed, rejection
-from stocktss.results import Result, Summary, wrap
+from stocktss.refpoints.rejection import REJECTED_ROW, framed, rejection
+from stocktss.results import Result, Summary, Tables, wrap
+from stocktss.results.cautions import Caution, Cautions
 from stocktss.text import readable
 
 POOLED = "all"
@@ -43,6 +48,10 @@ class EquilibriumUncertainty(Result):
             ``upper``, the quartiles ``p25`` and ``p75``, and the share of draws that are ``missing`` it.
         draws: By point and draw: the ``curve``, the columns of ``reference_points``, ``ssb_over_b0`` and
             ``recruits_over_r0``.
+        stock: The assessment.
+        level: The probability of the intervals.
+        seed: Repeats the result.
+        flags: The same as ``cautions``.
         settings: The arguments that shaped the draws, by name, with the years that were used.
     """
 
@@ -51,7 +60,7 @@ class EquilibriumUncertainty(Result):
     stock: Stock
     level: float
     seed: int
-    flags: tuple[str, ...]
+    flags: Cautions
     settings: dict[str, Any]
 
     @property
@@ -94,6 +103,24 @@ class EquilibriumUncertainty(Result):
         columns["p_above_fmsy"] = (history[["f"]].to_numpy() > fmsy).mean(axis=1)
         return pd.DataFrame(columns)
 
+    @property
+    def answer(self) -> str:
+        """Fmsy and Bmsy with their intervals, and the latest status."""
+        pooled = headlines(self)[["estimate", "lower", "upper"]]
+        fmsy, bmsy = ("{} ({} to {})".format(*pooled.T[name].map(readable)) for name in ("Fmsy", "Bmsy"))
+        text = (
+            f"The median Fmsy is {fmsy} and the median Bmsy is {bmsy}, with {100 * self.level:g}% intervals."
+        )
+        if not np.isfinite(pooled["estimate"]["Fmsy"]):
+            text = "Most draws have no MSY."
+        return rejection(self.flags) or (f"{text} {_status_text(self.status)}" if self.has_status else text)
+
+    def _tables(self) -> Tables:
+        marks = {"flags": REJECTED_ROW} if rejection(self.flags) else {}
+        status = {"status": self.status, "limits": self.limits} if self.has_status else {}
+        points = headlines(self).rename_axis("point").assign(**marks)
+        return {"reference_points": points, **status, "quantiles": self.table, "draws": self.draws}
+
     def summary(self) -> Summary:
         """The main points, pooled over curves, and the latest status."""
         curves = self.draws["curve"]["msy"]
@@ -107,7 +134,7 @@ class EquilibriumUncertainty(Result):
             shown.to_string(),
         ]
         if self.has_status:
-            lines += ["", wrap(status_text(self))]
+            lines += ["", wrap(_status_text(self.status))]
         return framed(lines, self.flags)
 
 
@@ -116,8 +143,7 @@ def headlines(result: EquilibriumUncertainty, curve: str = POOLED) -> pd.DataFra
     return result.table.loc[[(curve, *key) for key in HEADLINES.values()]].set_axis(list(HEADLINES))
 
 
-def status_text(result: EquilibriumUncertainty) -> str:
-    status = result.status
+def _status_text(status: pd.DataFrame) -> str:
     last = status.iloc[-1]
     return (
         f"In {status.index[-1]} SSB was {last['ssb_over_bmsy']:.2f} times Bmsy (below it in "
@@ -140,17 +166,14 @@ def quantile_table(draws: pd.DataFrame, level: float) -> pd.DataFrame:
     return pd.DataFrame(rows.values(), index, columns).sort_index()
 
 
-def draw_flags(draws: pd.DataFrame) -> list[str]:
+def draw_flags(draws: pd.DataFrame) -> Iterator[Caution]:
     """Cautions on the draws that have no MSY, or have it on the edge of collapse."""
     msy = draws.loc[["msy"]]
     missing = msy.loc[msy["f"].isna(), "reason"].value_counts() / len(msy)
-    flags = [
-        sentence(f"{share:.0%} of the draws have no MSY: {reason}")
-        for reason, share in missing[missing >= 0.01].items()
-    ]
+    for reason, share in missing[missing >= 0.01].items():
+        yield POINT_MISSING(sentence(f"{share:.0%} of the draws have no MSY: {reason}"))
     if (share := (msy["reason"] == ON_CLIFF).mean()) >= 0.05:
-        flags.append(f"In {share:.0%} of the draws Fmsy is {ON_CLIFF}.")
-    return flags
+        yield FMSY_ON_CLIFF(f"In {share:.0%} of the draws Fmsy is {ON_CLIFF}.")
 
 
 def _ranked_f(table: pd.DataFrame) -> Array:

@@ -9,17 +9,19 @@ from stocktss.population.stock import Stock, known_ssb
 from stocktss.refpoints.ices.blim_cautions import level_flags
 from stocktss.refpoints.ices.blim_rules import AS_BPA, RULES, bpa_margin
 from stocktss.refpoints.ices.candidates import BlimCandidates, blim_flags, find_candidates
-from stocktss.refpoints.ices.result import Row
+from stocktss.refpoints.ices.result import GIVEN, PointRow
 from stocktss.refpoints.stochastic.settings import check_limits
+from stocktss.results.cautions import Caution
 
 
 class Limits(NamedTuple):
-    """Two rows of the ICES table, the candidates if a rule set Blim, and any cautions."""
+    """Two rows of the ICES table, the candidates if a rule set Blim, any cautions, and the type's reason."""
 
-    blim: Row
-    bpa: Row
+    blim: PointRow
+    bpa: PointRow
     candidates: BlimCandidates | None
-    flags: list[str]
+    flags: list[Caution]
+    reason: str  # empty unless the stock's type chose Blim
 
 
 def biomass_limits(
@@ -38,23 +40,23 @@ def biomass_limits(
             raise InputError(
                 f"The stock has no history of SSB, for which it needs stock_n; give {name} as a number."
             )
-    flags = []
     if default:
         found = find_candidates(stock, exclude, sigma)
         blim, bpa = (None, "lowest") if found.rule == AS_BPA else (found.rule, None)
-        flags = blim_flags(found)
     elif isinstance(blim, str):
         found = _candidates(stock, blim, sigma, exclude)
-        flags = [] if found is None else blim_flags(found, blim)
     low, high = _row(stock, "blim", blim, found), _row(stock, "bpa", bpa, found)
     if low is None:
         assert high is not None
-        low = Row(high.estimate / margin, math.nan, f"Bpa / exp(1.645 x {sigma:g})")
-    high = high or Row(low.estimate * margin, math.nan, f"Blim x exp(1.645 x {sigma:g})")
-    if found is not None and default:
-        low = low._replace(rule=f"type {found.stock_type}: {low.rule}")
+        low = PointRow(high.estimate / margin, f"Bpa / exp(1.645 x {sigma:g})")
+    high = high or PointRow(low.estimate * margin, f"Blim x exp(1.645 x {sigma:g})")
     check_limits(low.estimate, high.estimate)
-    return Limits(low, high, found, list(dict.fromkeys(flags + level_flags(stock, low.estimate))))
+    if found is None:
+        return Limits(low, high, None, list(level_flags(stock, low.estimate)), "")
+    if not default:
+        return Limits(low, high, found, list(blim_flags(found, str(blim))), "")
+    low = low._replace(rule=f"type {found.stock_type}: {low.rule}")
+    return Limits(low, high, found, list(blim_flags(found)), found.reason)
 
 
 def _candidates(
@@ -71,13 +73,13 @@ def _candidates(
     return found
 
 
-def _row(stock: Stock, name: str, given: float | str | None, found: BlimCandidates | None) -> Row | None:
+def _row(stock: Stock, name: str, given: float | str | None, found: BlimCandidates | None) -> PointRow | None:
     if given is None:
         return None
     if not isinstance(given, str):
-        return Row(check_number(name, given, 0, strict=True), math.nan, "given")
+        return PointRow(check_number(name, given, 0, strict=True), GIVEN)
     if given == "lowest":
         ssb = known_ssb(stock)
-        return Row(float(ssb.min()), math.nan, f"lowest SSB ({ssb.idxmin()})")
+        return PointRow(float(ssb.min()), f"lowest SSB ({ssb.idxmin()})")
     assert found is not None
-    return Row(float(found.table["estimate"][given]), math.nan, RULES[given])
+    return PointRow(float(found.table["estimate"][given]), RULES[given])

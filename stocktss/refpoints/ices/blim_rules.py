@@ -61,10 +61,13 @@ def hockey_sticks(pairs: pd.DataFrame) -> dict[str, RecruitmentFit]:
     return fits
 
 
-def breakpoint_interval(fit: RecruitmentFit | None, level: float) -> Interval:
+def breakpoint_intervals(fits: dict[str, RecruitmentFit], level: float) -> dict[str, Interval]:
     """An end that the data do not bound is their lowest or highest SSB."""
-    if fit is None:
-        return Interval(math.nan, math.nan, math.nan)
+    unknown = Interval(math.nan, math.nan, math.nan)
+    return {name: _profiled(fits[name], level) if name in fits else unknown for name in BREAKPOINTS}
+
+
+def _profiled(fit: RecruitmentFit, level: float) -> Interval:
     ssb = fit.data["ssb"]
     with held_warnings(FitWarning):  # several peaks are usual, and the interval spans them
         profile = fit.profile("b", np.geomspace(ssb.min(), ssb.max(), _PROFILE_POINTS), level=level)
@@ -72,18 +75,24 @@ def breakpoint_interval(fit: RecruitmentFit | None, level: float) -> Interval:
     return Interval(fit.curve.b, *map(float, ends))
 
 
-def lowest_with_recruits(
-    ssb: pd.Series, recruits: pd.Series | None, level: float, seed: int, above: float = 0.0, count: int = 1
-) -> Interval:
-    """The mean of the ``count`` lowest SSBs whose recruits pass their quantile ``above``; of any, for None."""
-    picks = generator(seed).integers(ssb.size, size=(_RESAMPLES + 1, ssb.size))
-    picks[0] = np.arange(ssb.size)
-    passed = ssb.to_numpy()[picks]
-    if recruits is not None:
-        passed = np.where(_above(recruits.to_numpy()[picks], above), passed, np.nan)
-    values = np.nanmean(np.sort(passed)[:, :count], axis=1)
-    lower, upper = np.quantile(values[1:], [tail_of(level), 1 - tail_of(level)])
-    return Interval(values[0], min(lower, values[0]), max(upper, values[0]))
+def resampled_intervals(
+    pairs: pd.DataFrame, history: pd.Series, level: float, seed: int
+) -> dict[str, Interval]:
+    """The rules that fit no curve. ``history`` is the SSB of all years."""
+
+    def lowest(ssb: pd.Series, count: int, above: float | None) -> Interval:
+        """The mean of the ``count`` lowest SSBs whose recruits pass their quantile ``above``, if that is given."""
+        picks = generator(seed).integers(ssb.size, size=(_RESAMPLES + 1, ssb.size))
+        picks[0] = np.arange(ssb.size)
+        passed = ssb.to_numpy()[picks]
+        if above is not None:
+            passed = np.where(_above(pairs["recruits"].to_numpy()[picks], above), passed, np.nan)
+        values = np.nanmean(np.sort(passed)[:, :count], axis=1)
+        lower, upper = np.quantile(values[1:], [tail_of(level), 1 - tail_of(level)])
+        return Interval(values[0], min(lower, values[0]), max(upper, values[0]))
+
+    with_recruits = {"empirical": lowest(pairs["ssb"], 3, 0.5), "spasmodic": lowest(pairs["ssb"], 1, 0.75)}
+    return with_recruits | {"lowest": lowest(history, 1, None)}
 
 
 def _above(recruits: Array, share: float) -> NDArray[np.bool_]:

@@ -1,18 +1,11 @@
-"""Every rule's Blim for a stock, and the one that its type calls for.
+"""Every rule's Blim for a stock, and the one that its type calls for."""
 
-type 1        the spasmodic rule
-type 2        the breakpoint if the data determine it, else the empirical rule
-type 3        the empirical rule
-type 4        the lowest SSB
-type 5        the lowest SSB if the hockey stick is level down to it, else the empirical rule
-type 6        the lowest SSB as Bpa, so that Blim is that over exp(1.645σ)
-"""
+from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from stocktss.errors import warn
@@ -21,29 +14,13 @@ from stocktss.population.recruitment import history_pairs, zero_flags
 from stocktss.population.stock import Stock, check_stock, known_ssb
 from stocktss.recruitment.curves.curve import Curve
 from stocktss.recruitment.data.covariates import prepare_pairs
-from stocktss.refpoints.ices import blim_cautions
-from stocktss.refpoints.ices.blim_rules import (
-    AS_BPA,
-    AT_EDGE,
-    BREAKPOINTS,
-    RULES,
-    WIDE,
-    Interval,
-    bpa_margin,
-    breakpoint_interval,
-    hockey_sticks,
-    lowest_with_recruits,
-)
-from stocktss.refpoints.ices.stock_type import TYPES, run_tests, type_of
-from stocktss.results import Result, Summary, caution_lines, wrap
+from stocktss.refpoints.ices import blim_cautions, blim_rules
+from stocktss.refpoints.ices.blim_rules import AS_BPA, BREAKPOINTS, RULES, bpa_margin
+from stocktss.refpoints.ices.stock_type import TYPES, default_rule, run_tests, type_of
+from stocktss.refpoints.rejection import framed
+from stocktss.results import Result, Summary, wrap
+from stocktss.results.cautions import Caution, Cautions
 from stocktss.text import readable
-
-_BY_TYPE = {
-    1: ("spasmodic", "a few large year classes sustain the stock"),
-    3: ("empirical", "the data do not bound the breakpoint"),
-    4: ("lowest", "the data show no limit"),
-    6: (AS_BPA, "the stock has never been low"),
-}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,6 +38,9 @@ class BlimCandidates(Result):
         data: The pairs of SSB and recruits that were used.
         curves: The hockey stick behind each breakpoint.
         estimated_ar1: The lag-1 correlation of recruitment about the hockey stick with AR(1) errors.
+        stock: The assessment.
+        level: The probability of the intervals.
+        seed: Repeats the resampled intervals.
     """
 
     table: pd.DataFrame
@@ -86,9 +66,17 @@ class BlimCandidates(Result):
         return float(self.data["recruits"].median())
 
     @property
-    def flags(self) -> tuple[str, ...]:
+    def flags(self) -> Cautions:
         """Cautions on the default Blim."""
         return (*blim_flags(self), *zero_flags(self.stock), *self.stock.flags)
+
+    @property
+    def answer(self) -> str:
+        """The default Blim, and why."""
+        return f"Blim is {readable(self.blim)}. {self.reason}"
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"blim_candidates": self.table, "stock_type": self.tests}
 
     def summary(self) -> Summary:
         """The choice and its reason, every rule's Blim, and the tests."""
@@ -109,7 +97,7 @@ class BlimCandidates(Result):
             "",
             f"The autocorrelation of recruitment is {readable(self.estimated_ar1, '.2f')}.",
         ]
-        return Summary("\n".join([*lines, *caution_lines(self.flags)]))
+        return framed(lines, self.flags)
 
 
 def blim_candidates(
@@ -128,6 +116,16 @@ def blim_candidates(
         sigma: The SD of log SSB, which sets Blim below Bpa for a stock of type 6.
         level: The probability of the intervals. It changes neither the type nor the choice.
         seed: Fixes the resampling of years, which gives intervals only.
+
+    Returns:
+        The type with its tests, each rule's Blim, and the default ``blim`` with its ``reason``.
+
+    Examples:
+        >>> import stocktss as st
+        >>> stock = st.read_stock(st.example_path("refpoints/stock.csv"), fbar=(2, 8))
+        >>> found = st.blim_candidates(stock)
+        >>> found.stock_type, found.rule
+        (2, 'empirical')
     """
     result = find_candidates(check_stock(stock), exclude, sigma, level, resolve_seed(seed))
     if doubts := [flag for flag in result.flags if flag not in stock.flags]:
@@ -140,14 +138,10 @@ def find_candidates(
 ) -> BlimCandidates:
     """``blim_candidates``, with no warning."""
     margin, pairs, history = bpa_margin(sigma), prepare_pairs(history_pairs(stock), exclude), known_ssb(stock)
-    fits, ssb, recruits = hockey_sticks(pairs), pairs["ssb"], pairs["recruits"]
-    usual = {name: breakpoint_interval(fits.get(name), 0.95) for name in BREAKPOINTS}
-    rows = usual if level == 0.95 else {name: breakpoint_interval(fits.get(name), level) for name in usual}
-    rows = rows | {
-        "empirical": lowest_with_recruits(ssb, recruits, level, seed, above=0.5, count=3),
-        "spasmodic": lowest_with_recruits(ssb, recruits, level, seed, above=0.75),
-        "lowest": lowest_with_recruits(history, None, level, seed),
-    }
+    fits = blim_rules.hockey_sticks(pairs)
+    usual = blim_rules.breakpoint_intervals(fits, 0.95)
+    breakpoints = usual if level == 0.95 else blim_rules.breakpoint_intervals(fits, level)
+    rows = breakpoints | blim_rules.resampled_intervals(pairs, history, level, seed)
     table = pd.DataFrame(rows.values(), pd.Index(list(rows), name="rule"))
     tests = run_tests(fits["breakpoint"], usual["breakpoint"])
     stock_type = type_of(tests["holds"])
@@ -155,7 +149,7 @@ def find_candidates(
         table.loc[AS_BPA] = table.loc["lowest"] / margin
     table["share_below"] = table["estimate"].map(lambda blim: (history < blim).mean(), na_action="ignore")
     table["meaning"] = pd.Series(RULES | {AS_BPA: f"lowest SSB as Bpa, over exp(1.645 x {sigma:g})"})
-    rule, why = _choose(stock_type, usual, history.min())
+    rule, why = default_rule(stock_type, usual, history.min())
     reason = f"The stock is of type {stock_type}: {TYPES[stock_type]}. "
     reason += f"Blim is the {table['meaning'][rule]}, since {why}."
     curves = {name: fit.curve for name, fit in fits.items()}
@@ -163,26 +157,13 @@ def find_candidates(
     return BlimCandidates(table, stock_type, tests, rule, reason, pairs, curves, rho, stock, level, seed)
 
 
-def blim_flags(found: BlimCandidates, rule: str | None = None) -> list[str]:
+def blim_flags(found: BlimCandidates, rule: str | None = None) -> Iterator[Caution]:
     """Cautions on the Blim of a rule that the user named, or else on the default."""
     name, ssb = rule or found.rule, found.data["ssb"]
-    blim, flags = found.table["estimate"][name], []
+    blim = found.table["estimate"][name]
     if rule is None:
-        flags = blim_cautions.default_flags(found.stock, found.data, found.stock_type, name)
+        yield from blim_cautions.default_flags(found.stock, found.data, found.stock_type, name)
     elif rule in BREAKPOINTS:
-        flags = blim_cautions.edge_flags(blim, ssb, found.tests["holds"]["narrow"])
-    flags += blim_cautions.disagreement_flags(found.table, ssb, name)
-    return flags + blim_cautions.level_flags(found.stock, blim)
-
-
-def _choose(stock_type: int, breakpoints: dict[str, Interval], lowest: float) -> tuple[str, str]:
-    """The default rule, and why. ``breakpoints`` have 95% intervals."""
-    if stock_type == 2:
-        if np.ptp(np.log(list(breakpoints.values()))) < math.log(WIDE):
-            return "breakpoint", "the data fix it within a factor of 2, with or without autocorrelation"
-        return "empirical", "the data do not fix the breakpoint within a factor of 2"
-    if stock_type == 5:
-        if breakpoints["breakpoint"].estimate < lowest * AT_EDGE:
-            return "lowest", "the hockey stick is level all the way down to it"
-        return "empirical", "the hockey stick bends above the lowest SSB, which is then not shown to be safe"
-    return _BY_TYPE[stock_type]
+        yield from blim_cautions.edge_flags(blim, ssb, found.tests["holds"]["narrow"])
+    yield from blim_cautions.disagreement_flags(found.table, ssb, name)
+    yield from blim_cautions.level_flags(found.stock, blim)

@@ -18,35 +18,38 @@ from stocktss.recruitment.ensemble.at_blim import AT_BLIM, BLEND
 from stocktss.recruitment.ensemble.fit import USUAL_CURVES
 from stocktss.refpoints.ices.biomass_limits import biomass_limits
 from stocktss.refpoints.ices.blim_rules import RULES
-from stocktss.refpoints.ices.steps import Choices, advice_points
+from stocktss.refpoints.ices.steps import IcesChoices, advice_points
 from stocktss.refpoints.rejection import REJECTED_ROW, rejection
+from stocktss.refpoints.stochastic.result import no_point
+from stocktss.results.codes import FAILED
 
-Case = tuple[str, str, Choices]  # the choice that is changed, how, and all the choices
+Case = tuple[str, str, IcesChoices]  # the choice that is changed, how, and all the choices
 
 _POPULATIONS = 250
 _RECENT_YEARS = (3, 5, 10)
 _F_CVS = (0.0, 0.212, 0.3)  # none, ICES's default, and a poor assessment's
 _FEWEST_PAIRS = 10
-_COLUMNS = ["blim", "fmsy", "fpa", "fmsy_uncapped", "fmsy_se", "fpa_se", "flags"]
+_NUMBERS = ["blim", "fmsy", "fpa", "fmsy_uncapped", "fmsy_se", "fpa_se"]
 
 
-def sensitivity_table(choices: Choices) -> pd.DataFrame:
+def sensitivity_table(choices: IcesChoices) -> pd.DataFrame:
     """``IcesPoints.sensitivity``."""
     base = _with_settings(choices, n=min(choices.settings.n or _POPULATIONS, _POPULATIONS))
     with held_warnings():  # the points have given those that matter
         cases = [("none", "as chosen", base), *_blims(base), *_curves(base), *_years(base), *_errors(base)]
         rows = {(choice, case): _row(changed) for choice, case, changed in cases}
-    return pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows, names=["choice", "case"]), _COLUMNS)
+    index = pd.MultiIndex.from_tuples(rows, names=["choice", "case"])
+    table = pd.DataFrame(rows.values(), index, [*_NUMBERS, "flags"], dtype=object)  # which keeps the codes
+    return table.astype(dict.fromkeys(_NUMBERS, float))
 
 
-def _row(choices: Choices) -> dict[str, float | str]:
+def _row(choices: IcesChoices) -> dict[str, float | str]:
     blim = choices.limits.blim.estimate
     try:
         points, runs = advice_points(choices)
     except InputError as error:
-        return {"blim": blim, "flags": str(error)}
-    rule = points["fmsy"].rule
-    missing = f"There is no Fmsy: {rule.removeprefix('none: ')}." if rule.startswith("none: ") else ""
+        return {"blim": blim, "flags": FAILED(str(error))}
+    missing = points["fmsy"].missing and no_point("Fmsy", points["fmsy"].missing)
     return {
         "blim": blim,
         **{name: points[name].estimate for name in ("fmsy", "fpa", "fmsy_uncapped")},
@@ -55,11 +58,11 @@ def _row(choices: Choices) -> dict[str, float | str]:
     }
 
 
-def _with_settings(base: Choices, **changes: Any) -> Choices:
+def _with_settings(base: IcesChoices, **changes: Any) -> IcesChoices:
     return replace(base, settings=replace(base.settings, **changes))
 
 
-def _blims(base: Choices) -> Iterator[Case]:
+def _blims(base: IcesChoices) -> Iterator[Case]:
     """Each rule that gives another Blim. Bpa follows it."""
     for rule in RULES:
         try:
@@ -70,7 +73,7 @@ def _blims(base: Choices) -> Iterator[Case]:
             yield "blim", rule, replace(base, limits=limits)
 
 
-def _curves(base: Choices) -> Iterator[Case]:
+def _curves(base: IcesChoices) -> Iterator[Case]:
     """The blend, the usual curves together and alone, and recruitment without its autocorrelation."""
     chosen = curve_names(base.recruitment) if isinstance(base.recruitment, Sequence) else []
     others = {BLEND: [BLEND], "the usual three": list(USUAL_CURVES)}
@@ -81,7 +84,7 @@ def _curves(base: Choices) -> Iterator[Case]:
         yield "curves", "no autocorrelation", _with_settings(base, recruitment_ar1=False)
 
 
-def _years(base: Choices) -> Iterator[Case]:
+def _years(base: IcesChoices) -> Iterator[Case]:
     """Biology and selectivity from recent years, and curves from the later half of the pairs, at the same Blim."""
     used = base.settings.biology(base.stock).spans
     for count in _RECENT_YEARS:
@@ -96,7 +99,7 @@ def _years(base: Choices) -> Iterator[Case]:
             yield "years", f"recruits since {later[0]}", replace(base, exclude=left_out)
 
 
-def _errors(base: Choices) -> Iterator[Case]:
+def _errors(base: IcesChoices) -> Iterator[Case]:
     for f_cv in _F_CVS:
         if f_cv != base.settings.f_cv:
             yield "advice error", f"f_cv {f_cv:g}", _with_settings(base, f_cv=f_cv)

@@ -1,5 +1,7 @@
 """``ices_reference_points``: checks the options, and runs the sequence of ``steps`` for each case."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -18,11 +20,11 @@ from stocktss.recruitment.ensemble.fit import USUAL_CURVES
 from stocktss.refpoints.ices.biomass_limits import biomass_limits
 from stocktss.refpoints.ices.result import IcesComparison, IcesPoints
 from stocktss.refpoints.ices.sensitivity import sensitivity_table
-from stocktss.refpoints.ices.steps import Choices, find_points
-from stocktss.refpoints.stochastic.settings import Settings, check_switch
+from stocktss.refpoints.ices.steps import IcesChoices, find_points
+from stocktss.refpoints.stochastic.settings import EqSimSettings, check_switch
 
 
-class Options(TypedDict, total=False):
+class EqSimOptions(TypedDict, total=False):
     """The arguments of ``eqsim`` that the sequence passes on."""
 
     f: ArrayLike | None
@@ -57,7 +59,7 @@ def ices_reference_points(
     n_jobs: int | None = None,
     executor: Executor | None = None,
     progress: bool | None = None,
-    **options: Unpack[Options],
+    **options: Unpack[EqSimOptions],
 ) -> IcesPoints | IcesComparison:
     """Blim, Bpa, MSY Btrigger, Flim, Fpa, and Fmsy with its range, each with the rule that set it.
 
@@ -87,14 +89,24 @@ def ices_reference_points(
         **options: As for ``eqsim``: ``f``, ``bio_years``, ``sel_years``, ``bio_const``, ``sel_const``,
             ``ssb_cv``, ``recruitment_ar1``, ``clamp``, ``truncate``, ``f_bycatch``, ``n``, ``n_years``
             and ``kept_years``.
+
+    Returns:
+        An ``IcesPoints``, or an ``IcesComparison`` if ``stock`` or ``recruitment`` is a dict.
+
+    Examples:
+        >>> import stocktss as st
+        >>> stock = st.read_stock(st.example_path("refpoints/stock.csv"), fbar=(2, 8))
+        >>> points = st.ices_reference_points(stock, "ricker", blim=500_000, n=100, seed=1)
+        >>> round(points.bpa), points.rejected
+        (694789, False)
     """
     for name in options:
-        check_choice("An option of ices_reference_points", name, Options.__annotations__)
+        check_choice("An option of ices_reference_points", name, EqSimOptions.__annotations__)
     if isinstance(btrigger, str):
         check_choice("btrigger, unless a number,", btrigger, ("bpa", "ssb_p05"))
     else:
         check_number("btrigger", btrigger, 0, strict=True)
-    shared = Settings(f_cv=f_cv, f_phi=f_phi, seed=resolve_seed(seed), **options)
+    shared = EqSimSettings(f_cv=f_cv, f_phi=f_phi, seed=resolve_seed(seed), **options)
     workers = {"n_jobs": n_jobs, "executor": executor, "progress": progress}
     sensitivity, results = check_switch("sensitivity", sensitivity), {}
     exclude = list(exclude) if isinstance(exclude, Iterator) else exclude  # it is read several times
@@ -103,7 +115,7 @@ def ices_reference_points(
     for label, (run, source) in _cases(stock, recruitment).items():
         try:
             limits = biomass_limits(check_stock(run), blim, bpa, sigma, exclude)
-            choices = Choices(run, source, limits, sigma, btrigger, exclude, shared, workers)
+            choices = IcesChoices(run, source, limits, sigma, btrigger, exclude, shared, workers)
             results[label] = find_points(choices)
             if sensitivity:
                 results[label] = replace(results[label], sensitivity=sensitivity_table(choices))

@@ -28,12 +28,12 @@ from stocktss.recruitment.data.pairs import check_pairs
 from stocktss.recruitment.ensemble.at_blim import hockey_stick_at
 from stocktss.refpoints.ices.biomass_limits import Limits
 from stocktss.refpoints.ices.blim_rules import bpa_margin
-from stocktss.refpoints.ices.result import IcesPoints, Row, advice_flags
-from stocktss.refpoints.rejection import REJECTED_ROW, rejection
+from stocktss.refpoints.ices.result import GIVEN, IcesPoints, PointRow, advice_flags
+from stocktss.refpoints.rejection import marked
 from stocktss.refpoints.stochastic.eqsim import simulate
 from stocktss.refpoints.stochastic.readout import lower_end
 from stocktss.refpoints.stochastic.result import EqSim
-from stocktss.refpoints.stochastic.settings import Settings
+from stocktss.refpoints.stochastic.settings import EqSimSettings
 
 _YEARS_AT_FMSY = 5
 _FEWEST_PAIRS = 4  # that a hockey stick with a fixed breakpoint can be fitted to
@@ -45,7 +45,7 @@ _FMSY_RULES = {
 
 
 @dataclass(frozen=True, eq=False)
-class Choices:
+class IcesChoices:
     """The arguments of ``ices_reference_points`` for one case, with Blim and Bpa settled."""
 
     stock: Stock
@@ -54,36 +54,38 @@ class Choices:
     sigma: float
     btrigger: float | str
     exclude: Iterable[int] | None
-    settings: Settings
+    settings: EqSimSettings
     workers: dict[str, Any]
 
 
-def find_points(choices: Choices) -> IcesPoints:
+def find_points(choices: IcesChoices) -> IcesPoints:
     """Every point, with its rule and the cautions."""
     rows, runs = advice_points(choices)
-    flim, flim_run = _flim(choices, runs["fmsy"])
-    rows = {"msy_btrigger": rows.pop("msy_btrigger"), "flim": flim, **rows}
-    rows = {"blim": choices.limits.blim, "bpa": choices.limits.bpa, **rows}
+    limits, run, trigger = choices.limits, runs["fmsy"], rows.pop("msy_btrigger")
+    flim, flim_run = _flim(choices, run)
     runs = {"flim": flim_run, **runs}
-    table = pd.DataFrame(rows.values(), index=pd.Index(list(rows), name="point"))
-    flags = tuple(dict.fromkeys([*choices.limits.flags, *advice_flags(table, runs)]))
-    table["flags"] = [REJECTED_ROW if rejection(flags) and rule != "given" else "" for rule in table["rule"]]
-    return IcesPoints(table, runs, flags, choices.limits.candidates)
+    rows = {"blim": limits.blim, "bpa": limits.bpa, "msy_btrigger": trigger, "flim": flim, **rows}
+    flags = tuple(dict.fromkeys([*limits.flags, *advice_flags(rows, runs)]))
+    table = pd.DataFrame(rows.values(), pd.Index(list(rows), name="point"))[["estimate", "se", "rule"]]
+    table = marked(table.assign(flags=""), "flags", table["rule"] != GIVEN, flags)
+    return IcesPoints(
+        table, runs, flags, limits.candidates, limits.reason, run.stock, run.seed, run.estimated_ar1, rows
+    )
 
 
-def advice_points(choices: Choices) -> tuple[dict[str, Row], dict[str, EqSim]]:
+def advice_points(choices: IcesChoices) -> tuple[dict[str, PointRow], dict[str, EqSim]]:
     """MSY Btrigger, Fpa, and Fmsy with its range; and the runs that gave Fmsy and Fpa."""
     stock, workers, bpa = choices.stock, choices.workers, choices.limits.bpa.estimate
-    trigger = Row(bpa, math.nan, "Bpa")
+    trigger = PointRow(bpa, "Bpa")
     if not isinstance(choices.btrigger, str):
-        trigger = Row(float(choices.btrigger), math.nan, "given")
+        trigger = PointRow(float(choices.btrigger), GIVEN)
     blim = choices.limits.blim.estimate
     ruled = replace(choices.settings, blim=blim, bpa=bpa, btrigger=trigger.estimate).checked()
     fitting = {"exclude": choices.exclude, **workers}
     ensemble = as_ensemble(stock, choices.recruitment, blim, ruled.n, ruled.seed, **fitting)
     free = simulate(stock, ensemble, replace(ruled, btrigger=0.0, f_bycatch=None), **workers)
 
-    def with_trigger(trigger: Row) -> tuple[dict[str, Row], dict[str, EqSim]]:
+    def with_trigger(trigger: PointRow) -> tuple[dict[str, PointRow], dict[str, EqSim]]:
         run = simulate(stock, ensemble, replace(ruled, btrigger=trigger.estimate), **workers)
         return {"msy_btrigger": trigger, **_capped_points(free, run)}, {"fmsy": free, "fpa": run}
 
@@ -110,7 +112,7 @@ def _why_bpa(stock: Stock, fmsy: float) -> str:
     return ""
 
 
-def _raised_trigger(choices: Choices, free: EqSim) -> Row:
+def _raised_trigger(choices: IcesChoices, free: EqSim) -> PointRow:
     """The 5th percentile of SSB at Fmsy, but no more than that of the present SSB, and no less than Bpa."""
     exact = replace(free._settings, f=[free.fmsy], f_cv=0.0, ssb_cv=0.0)
     at_fmsy = simulate(choices.stock, free.ensemble, exact, **choices.workers).table["ssb_p05"].iloc[0]
@@ -119,12 +121,10 @@ def _raised_trigger(choices: Choices, free: EqSim) -> Row:
         (at_fmsy, "5th percentile of SSB at the uncapped Fmsy; no advice error"),
         (ssb.iloc[-1] / bpa_margin(choices.sigma), f"5th percentile of the present SSB ({ssb.index[-1]})"),
     )
-    return (
-        Row(value, math.nan, rule) if value > bpa else Row(bpa, math.nan, f"Bpa, which is above the {rule}")
-    )
+    return PointRow(value, rule) if value > bpa else PointRow(bpa, f"Bpa, which is above the {rule}")
 
 
-def _flim(choices: Choices, free: EqSim) -> tuple[Row, EqSim]:
+def _flim(choices: IcesChoices, free: EqSim) -> tuple[PointRow, EqSim]:
     settings, curves = replace(free._settings, f_cv=0.0, ssb_cv=0.0), "hockey stick at Blim"
     pairs = free.ensemble.data
     if pairs is None and observed_pairs(choices.stock) is not None:
@@ -138,7 +138,7 @@ def _flim(choices: Choices, free: EqSim) -> tuple[Row, EqSim]:
     return _read(run, "f50", f"50% risk of SSB < Blim; {curves}, no advice error, no rule"), run
 
 
-def _capped_points(free: EqSim, ruled: EqSim) -> dict[str, Row]:
+def _capped_points(free: EqSim, ruled: EqSim) -> dict[str, PointRow]:
     """Fpa, and Fmsy with its range, none of them above it."""
     fpa, cap = _read(ruled, "f05", "5% risk of SSB < Blim; advice error and rule"), ruled._ranked["f05"]
     uncapped = {name: _read(free, name, rule) for name, rule in _FMSY_RULES.items()}
@@ -146,27 +146,31 @@ def _capped_points(free: EqSim, ruled: EqSim) -> dict[str, Row]:
     for name in uncapped:
         ranked = free._ranked[name]  # infinite if it is off the grid
         if cap == -math.inf:
-            rows[name] = Row(math.nan, math.nan, "none: no F of the grid is precautionary")
+            rows[name] = _missing("no F of the grid is precautionary")
         elif ranked == math.inf and cap <= free.table.index[-1]:
-            rows[name] = fpa._replace(rule="capped at Fpa; uncapped, it lies beyond the grid")
+            rows[name] = fpa._replace(rule="capped at Fpa; uncapped, it lies beyond the grid", capped=True)
         elif cap < ranked < math.inf:
-            rows[name] = fpa._replace(rule=f"capped at Fpa; uncapped, it is {ranked:.3g}")
-    if rows["fmsy"].rule.startswith("capped"):
+            rows[name] = fpa._replace(rule=f"capped at Fpa; uncapped, it is {ranked:.3g}", capped=True)
+    if rows["fmsy"].capped:
         rows["fmsy_lower"] = _capped_lower_end(free, fpa)
     return rows
 
 
-def _capped_lower_end(free: EqSim, fpa: Row) -> Row:
+def _capped_lower_end(free: EqSim, fpa: PointRow) -> PointRow:
     """Its Monte Carlo error is what Fpa's carries into it."""
     grid, landings = free.table.index.to_numpy(), free.table["landings_p50"].to_numpy()
     caps = fpa.estimate + np.array([0, -fpa.se, fpa.se])
     lower, low, high = lower_end(grid, landings, caps)
     if not np.isfinite(lower):
-        return Row(math.nan, math.nan, f"none: it lies below the grid, which starts at F = {grid[0]:g}")
+        return _missing(f"it lies below the grid, which starts at F = {grid[0]:g}")
     se = (high - low) / 2 if np.isfinite([low, high]).all() else math.nan
-    return Row(lower, se, "lowest F with 95% of the landings at the capped Fmsy")
+    return PointRow(lower, "lowest F with 95% of the landings at the capped Fmsy", se)
 
 
-def _read(run: EqSim, point: str, rule: str) -> Row:
+def _read(run: EqSim, point: str, rule: str) -> PointRow:
     estimate, se, reason = (run.points[name][point] for name in ("estimate", "se", "reason"))
-    return Row(estimate, se, f"none: {reason}" if reason else rule)
+    return _missing(reason) if reason else PointRow(estimate, rule, se)
+
+
+def _missing(reason: str) -> PointRow:
+    return PointRow(math.nan, f"none: {reason}", missing=reason)

@@ -15,7 +15,7 @@ from stocktss.linalg import copy_vector
 from stocktss.population.rates import CATCH_WT, EARLY_F, N_RATES, Codes
 from stocktss.population.step import (
     Curves,
-    State,
+    StockState,
     advised_f,
     begin_year,
     case_of,
@@ -39,7 +39,7 @@ class Noise(NamedTuple):
     ssb_error: Array
 
 
-class Rule(NamedTuple):
+class AdviceRule(NamedTuple):
     """The last arguments of ``advised_f``."""
 
     btrigger: float
@@ -53,12 +53,12 @@ class Fishery(NamedTuple):
     life: Array
     fishery: Array
     fished_first: bool
-    rule: Rule
+    rule: AdviceRule
 
 
 @kernel
 def advance(
-    out: Array, first: int, targets: Array, states: State, curves: Curves, noise: Noise, shared: Fishery
+    out: Array, first: int, targets: Array, states: StockState, curves: Curves, noise: Noise, shared: Fishery
 ) -> None:
     """Run all the years. Each array of ``states`` has one more leading axis, for the target.
 
@@ -82,7 +82,7 @@ def advance(
 
 @loop
 def _advise_and_spawn(
-    state: State, rates: Array, target: float, curves: Curves, noise: Noise, shared: Fishery, year: int
+    state: StockState, rates: Array, target: float, curves: Curves, noise: Noise, shared: Fishery, year: int
 ) -> None:
     btrigger, ramp_start, f_bycatch = shared.rule
     multiplier, f_error, ssb_error = noise.recruitment[year], noise.f_error[year], noise.ssb_error[year]
@@ -95,7 +95,7 @@ def _advise_and_spawn(
 
 
 @loop
-def _record(out: Array, kept: int, first: int, state: State, rates: Array) -> None:
+def _record(out: Array, kept: int, first: int, state: StockState, rates: Array) -> None:
     last = first + state.f.size
     copy_vector(state.ssb, out[SSB, kept, first:last])
     copy_vector(state.numbers[0], out[RECRUITS, kept, first:last])

@@ -4,7 +4,10 @@
 the reference points.
 """
 
+from __future__ import annotations
+
 from concurrent.futures import Executor
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -19,14 +22,13 @@ from stocktss.population.recruitment import (
     Recruitment,
     as_ensemble,
     choose_rows,
-    correlations,
     ensemble_flags,
-    estimated_correlation,
     own_pairs,
+    residual_correlations,
+    simulated_rows,
 )
 from stocktss.population.stock import Stock
 from stocktss.population.years import Years
-from stocktss.recruitment.curves.sample import EnsembleArrays
 from stocktss.refpoints.equilibrium.points import check_grid
 from stocktss.refpoints.stochastic.advance import QUANTITIES
 from stocktss.refpoints.stochastic.grid import find_grid
@@ -34,7 +36,7 @@ from stocktss.refpoints.stochastic.projection import Projection, prepare_project
 from stocktss.refpoints.stochastic.readout import read_points
 from stocktss.refpoints.stochastic.result import EqSim, describe_points
 from stocktss.refpoints.stochastic.scan import scan
-from stocktss.refpoints.stochastic.settings import Settings, check_paths
+from stocktss.refpoints.stochastic.settings import EqSimSettings, check_paths
 
 _MOST_PATH_ROWS = 25_000_000
 
@@ -102,30 +104,23 @@ def eqsim(
         n_jobs: The number of threads; all cores by default. It does not change the result.
         executor: Any ``concurrent.futures.Executor``, to use in place of threads.
         progress: Whether to show a progress bar; by default only on a terminal.
+
+    Returns:
+        The long-term distributions at each F, and the points that are read from them.
+
+    Examples:
+        >>> import stocktss as st
+        >>> stock = st.read_stock(st.example_path("refpoints/stock.csv"), fbar=(2, 8))
+        >>> fit = st.fit_recruitment(stock.recruitment(), "beverton_holt")
+        >>> sim = st.eqsim(stock, fit, blim=5e5, n=100, seed=1)
+        >>> sim.fmsy_lower < sim.fmsy < sim.fmsy_upper
+        True
     """
-    settings = Settings(
-        f=f,
-        bio_years=bio_years,
-        sel_years=sel_years,
-        bio_const=bio_const,
-        sel_const=sel_const,
-        f_cv=f_cv,
-        f_phi=f_phi,
-        ssb_cv=ssb_cv,
-        recruitment_ar1=recruitment_ar1,
-        clamp=clamp,
-        truncate=truncate,
-        blim=blim,
-        bpa=bpa,
-        btrigger=btrigger,
-        f_bycatch=f_bycatch,
-        n=n,
-        n_years=n_years,
-        kept_years=kept_years,
-        seed=resolve_seed(seed),
-    ).checked()
-    workers = {"n_jobs": n_jobs, "executor": executor, "progress": progress}
-    result = simulate(stock, recruitment, settings, paths, **workers)
+    given: dict[str, Any] = locals() | {"seed": resolve_seed(seed)}
+    settings = EqSimSettings(**{field.name: given[field.name] for field in fields(EqSimSettings)}).checked()
+    result = simulate(
+        stock, recruitment, settings, paths, n_jobs=n_jobs, executor=executor, progress=progress
+    )
     known = (*result._biology.flags, *result.ensemble.flags)
     if doubts := [flag for flag in result.flags if flag not in known]:
         warn(" ".join(doubts))
@@ -133,33 +128,30 @@ def eqsim(
 
 
 def simulate(
-    stock: Stock, source: Recruitment, settings: Settings, paths: bool | int = False, **workers: Any
+    stock: Stock, source: Recruitment, settings: EqSimSettings, paths: bool | int = False, **workers: Any
 ) -> EqSim:
     """``eqsim`` for checked settings, with no warning."""
     biology, grid = settings.biology(stock), None if settings.f is None else check_grid(settings.f)
     ensemble = as_ensemble(stock, source, settings.blim, settings.n, settings.seed, **workers)
     if settings.truncate:
         ensemble = ensemble.truncated(own_pairs(stock, ensemble, "truncate"))
-    rho, rho_flags = correlations(stock, ensemble, settings.recruitment_ar1)
-    chosen = choose_rows(ensemble, settings.n)
-    rows = EnsembleArrays._make(column[chosen] for column in ensemble.arrays()._replace(rho=rho))
+    rows, rho_flags = simulated_rows(stock, ensemble, settings.recruitment_ar1, settings.n)
     projection = prepare_projection(stock, biology, rows, settings, workers.get("n_jobs"))
     grid = find_grid(projection, settings, **workers) if grid is None else grid
     kept_paths = _paths(projection, grid, settings.n_years, paths)
     scanned = scan(projection, grid, settings, **workers)
     found, own = read_points(scanned, settings.seed)
-    own.insert(0, "curve", ensemble.labels.to_numpy()[chosen])
-    points = describe_points(found, scanned.table, settings)
-    flags = (*biology.flags, *ensemble_flags(stock, biology, ensemble), *rho_flags)
+    own.insert(0, "curve", ensemble.labels.to_numpy()[choose_rows(ensemble, settings.n)])
     return EqSim(
         table=scanned.table,
-        points=points,
+        points=describe_points(found, scanned.table, settings),
         populations=own.assign(rho=rows.rho),
         paths=kept_paths,
         stock=stock,
         ensemble=ensemble,
-        estimated_ar1=estimated_correlation(stock, ensemble),
-        _input_flags=flags,
+        estimated_ar1=float(np.median(residual_correlations(stock, ensemble))),
+        _input_flags=(*biology.flags, *ensemble_flags(stock, biology, ensemble), *rho_flags),
+        seed=settings.seed,
         _settings=settings,
         _biology=biology,
         _ranked=found["estimate"],

@@ -12,7 +12,7 @@ from stocktss.arrays import Array
 from stocktss.refpoints.stochastic.projection import Projection
 from stocktss.refpoints.stochastic.readout import crossing, msy_range, own_points
 from stocktss.refpoints.stochastic.scan import scan
-from stocktss.refpoints.stochastic.settings import Settings
+from stocktss.refpoints.stochastic.settings import EqSimSettings
 
 _HIGHEST = 5.0
 _PILOT = np.append(0.0, np.geomspace(0.002, _HIGHEST, 35))
@@ -22,7 +22,7 @@ _FINE_STEPS, _SLOW_GROWTH, _FAST_GROWTH = 30, 0.05, 0.1
 _SLOW_STEPS, _FAST_STEPS = 45, 20  # about the most of each: the steps grow faster if the points lie far apart
 
 
-def find_grid(projection: Projection, settings: Settings, **workers: Any) -> Array:
+def find_grid(projection: Projection, settings: EqSimSettings, **workers: Any) -> Array:
     """Values of F from 0 that hold every reference point below ``_HIGHEST``."""
     pilot = scan(projection.first(_PILOT_SIZE), _PILOT, settings, **workers)
     risk, landings = (pilot.table[name].to_numpy()[None] for name in ("p_below_blim", "landings_p50"))

@@ -15,26 +15,27 @@ import numpy as np
 from stocktss.arrays import Array
 from stocktss.parallel import generator, parallel_map
 from stocktss.population.biology import Biology
-from stocktss.population.start import Start, starting_point
-from stocktss.population.step import Curves, draw_series
+from stocktss.population.recruitment import curves_of
+from stocktss.population.start import repeated, starting_point
+from stocktss.population.step import Curves, StockState, draw_series
 from stocktss.population.stock import Stock
 from stocktss.recruitment.curves.error_laws import fill_multipliers
 from stocktss.recruitment.curves.sample import EnsembleArrays
 from stocktss.refpoints.stochastic.advance import QUANTITIES, Fishery, Noise, advance
-from stocktss.refpoints.stochastic.settings import Settings
+from stocktss.refpoints.stochastic.settings import EqSimSettings
 
 BLOCK = 256  # populations side by side: enough to fill the vector loops, few enough to stay in the cache
 
 
-class Block(NamedTuple):
+class PopulationBlock(NamedTuple):
     curves: Curves
-    start: Start
+    start: StockState
     noise: Noise
 
 
 @dataclass(frozen=True, eq=False)
 class Projection:
-    blocks: list[Block]
+    blocks: list[PopulationBlock]
     shared: Fishery
 
     @property
@@ -49,28 +50,28 @@ class Projection:
         """The last ``kept`` years: targets by ``QUANTITIES`` by years by populations."""
         out = np.empty((targets.size, len(QUANTITIES), kept, self.size))
         for place, (curves, start, noise) in enumerate(self.blocks):
-            states = start.repeated(targets.size)
+            states = repeated(start, targets.size)
             advance(out, place * BLOCK, np.array(targets), states, curves, noise, self.shared)
         return out
 
 
 def prepare_projection(
-    stock: Stock, biology: Biology, rows: EnsembleArrays, settings: Settings, n_jobs: int | None = 1
+    stock: Stock, biology: Biology, rows: EnsembleArrays, settings: EqSimSettings, n_jobs: int | None = 1
 ) -> Projection:
     """One population for each of ``rows``, whose ``rho`` has no gaps. ``n_jobs`` threads draw the noise."""
     shared = Fishery(*biology.factors(), biology.fished_first, settings.rule)
-    start = starting_point(stock, biology, Curves(*rows[:4]))
+    start = starting_point(stock, biology, curves_of(rows))
 
-    def block(first: int) -> Block:
+    def block(first: int) -> PopulationBlock:
         own = EnsembleArrays._make(column[first : first + BLOCK] for column in rows)
-        own_start = Start._make(part[..., first : first + BLOCK] for part in start)
-        return Block(Curves(*own[:4]), own_start, _draw_noise(own, shared, settings, first))
+        own_start = StockState._make(part[..., first : first + BLOCK] for part in start)
+        return PopulationBlock(curves_of(own), own_start, _draw_noise(own, shared, settings, first))
 
     firsts = range(0, rows.code.size, BLOCK)
     return Projection(parallel_map(block, firsts, n_jobs=n_jobs, progress=False), shared)
 
 
-def _draw_noise(rows: EnsembleArrays, shared: Fishery, settings: Settings, first: int) -> Noise:
+def _draw_noise(rows: EnsembleArrays, shared: Fishery, settings: EqSimSettings, first: int) -> Noise:
     shape = (settings.n_years, rows.code.size)
     bio, sel, recruitment, advice, survey = (generator(settings.seed, first, source) for source in range(5))
 

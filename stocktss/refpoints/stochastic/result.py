@@ -1,5 +1,8 @@
 """The result of EqSim, and the words that explain its points."""
 
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,19 +17,16 @@ from stocktss.population.step import advised_f
 from stocktss.population.stock import Stock
 from stocktss.recruitment.curves.sample import Ensemble
 from stocktss.recruitment.data.prediction import as_ssb
-from stocktss.refpoints.rejection import extrapolation_flags, framed
-from stocktss.refpoints.stochastic.settings import Settings
-from stocktss.results import Result, Summary, wrap
+from stocktss.refpoints.codes import COARSE_GRID, POINT_MISSING
+from stocktss.refpoints.rejection import extrapolation_flags, framed, marked, rejection
+from stocktss.refpoints.stochastic.readout import POINTS
+from stocktss.refpoints.stochastic.settings import EqSimSettings
+from stocktss.results import Result, Summary, Tables, wrap
+from stocktss.results.cautions import Caution, Cautions
+from stocktss.results.codes import FEW_SIMULATIONS
 from stocktss.text import readable
 
-NAMES = {
-    "f05": "F05",
-    "f50": "F50",
-    "fmsy": "Fmsy",
-    "fmsy_lower": "Fmsy lower",
-    "fmsy_upper": "Fmsy upper",
-    "fcrash": "Fcrash",
-}
+NAMES = {point: point.replace("_", " ").capitalize() for point in POINTS}
 _NO_BLIM = "no blim was given"
 _COARSE = 0.3  # a step of the grid, as a share of the point within it
 _NOISY = 0.1  # Monte Carlo error, as a share of the point
@@ -49,8 +49,11 @@ class EqSim(Result):
         populations: Each population's ``curve``, own ``fmsy`` and ``fcrash``, and ``rho``. A point beyond the
             grid is +inf and one short of it -inf, so that they keep their rank.
         paths: By target F, population and year, if they were asked for.
+        stock: The assessment.
+        ensemble: The recruitment curves that the populations took in turn.
         estimated_ar1: The lag-1 correlation of recruitment about the curves (their median), whether or not
             the simulation used it. NaN with too little history.
+        seed: Repeats the result.
     """
 
     table: pd.DataFrame
@@ -60,13 +63,14 @@ class EqSim(Result):
     stock: Stock
     ensemble: Ensemble
     estimated_ar1: float
-    _input_flags: tuple[str, ...]
-    _settings: Settings
+    seed: int
+    _input_flags: Cautions
+    _settings: EqSimSettings
     _biology: Biology
     _ranked: pd.Series  # the points, infinite where they leave the grid
 
     @property
-    def flags(self) -> tuple[str, ...]:
+    def flags(self) -> Cautions:
         """Cautions on the inputs, then on the points."""
         far = extrapolation_flags(self.stock, self.points["ssb"]["fmsy"])
         return (*self._input_flags, *point_flags(self.points, self.table.index), *far)
@@ -85,8 +89,22 @@ class EqSim(Result):
         return {name: value for name, value in given.items() if name not in ("f", "n", "seed")}
 
     @property
-    def seed(self) -> int:
-        return self._settings.seed
+    def answer(self) -> str:
+        """Fmsy with its range, and whether it is precautionary."""
+        text: str = no_point("Fmsy", self.points["reason"]["fmsy"])
+        if np.isfinite(self.fmsy):
+            landings, ssb = (readable(self.points[name]["fmsy"]) for name in ("landings", "ssb"))
+            fmsy = range_text(self.fmsy, self.fmsy_lower, self.fmsy_upper)
+            text = f"{fmsy}; it lands a median of {landings} a year at a median SSB of {ssb}."
+        if np.isfinite(self.f05):
+            text += f" SSB is below Blim in 5% of years at F = {readable(self.f05)}."
+        if self.fmsy > self.f05:
+            text += " Fmsy is higher than that, and so is not precautionary."
+        return rejection(self.flags) or text
+
+    def _tables(self) -> Tables:
+        tables = {"by_f": self.table, "populations": self.populations, "paths": self.paths}
+        return {"reference_points": marked_points(self), **{k: x for k, x in tables.items() if x is not None}}
 
     def at(self, f: float) -> pd.Series:
         """The row of ``table`` for the target ``f``, by linear interpolation within the grid."""
@@ -113,21 +131,32 @@ class EqSim(Result):
         reasons = self.points["reason"]  # the cautions give all of them but these
         unsaid = [name for name in ("f05", "fcrash") if reasons[name] == _NO_BLIM or name == "fcrash"]
         notes = [wrap(f"No {NAMES[name]}: {reasons[name]}.") for name in unsaid if reasons[name]]
-        return framed(
-            [wrap(heading), "", shown.to_string(), *notes, wrap(autocorrelation_text(self))], self.flags
-        )
+        lines = [wrap(heading), "", shown.to_string(), *notes, wrap(self._autocorrelation_text())]
+        return framed(lines, self.flags)
+
+    def _autocorrelation_text(self) -> str:
+        """The estimated autocorrelation of recruitment, and the simulated one if that differs."""
+        estimated, used = (f"{rho:.2f}" for rho in (self.estimated_ar1, self.populations["rho"].median()))
+        found = "cannot be estimated" if np.isnan(self.estimated_ar1) else f"is estimated at {estimated}"
+        simulated = "" if used == estimated else f"; {used} was simulated"
+        return f"The autocorrelation of recruitment {found}{simulated}."
 
 
-def autocorrelation_text(sim: EqSim) -> str:
-    """The estimated autocorrelation of recruitment, and the simulated one if that differs."""
-    estimated, used = (f"{rho:.2f}" for rho in (sim.estimated_ar1, sim.populations["rho"].median()))
-    found = "cannot be estimated" if np.isnan(sim.estimated_ar1) else f"is estimated at {estimated}"
-    return (
-        f"The autocorrelation of recruitment {found}{'' if used == estimated else f'; {used} was simulated'}."
-    )
+def marked_points(sim: EqSim) -> pd.DataFrame:
+    """``points``, with any rejection as the reason of those that were found."""
+    return marked(sim.points, "reason", sim.points["estimate"].notna(), sim.flags)
 
 
-def describe_points(found: pd.DataFrame, table: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+def no_point(name: str, reason: str) -> Caution:
+    return POINT_MISSING(f"There is no {name}: {reason}.")
+
+
+def range_text(fmsy: float, lower: float, upper: float, text: Callable[[float], str] = readable) -> str:
+    span = f", with a range of {text(lower)} to {text(upper)}"
+    return f"Fmsy is {text(fmsy)}{span if np.isfinite([lower, upper]).all() else ''}"
+
+
+def describe_points(found: pd.DataFrame, table: pd.DataFrame, settings: EqSimSettings) -> pd.DataFrame:
     """The points for the user: NaN off the grid, with the reason, and the medians at each."""
     estimate = found["estimate"].where(np.isfinite(found["estimate"]))
     medians = {
@@ -138,29 +167,26 @@ def describe_points(found: pd.DataFrame, table: pd.DataFrame, settings: Settings
     return found.assign(estimate=estimate, **medians, reason=reasons)
 
 
-def point_flags(points: pd.DataFrame, grid: pd.Index) -> list[str]:
+def point_flags(points: pd.DataFrame, grid: pd.Index) -> list[Caution]:
     """Cautions on the points that advice uses. The range is not mentioned if Fmsy itself is missing."""
     main, reasons = ["f05", "f50", "fmsy"], points["reason"]
     used = [*main, "fmsy_lower", "fmsy_upper"] if np.isfinite(points["estimate"]["fmsy"]) else main
-    missing = [
-        f"There is no {NAMES[name]}: {reasons[name]}." for name in used if reasons[name] not in ("", _NO_BLIM)
-    ]
+    missing = [no_point(NAMES[name], reasons[name]) for name in used if reasons[name] not in ("", _NO_BLIM)]
     return missing + [flag for name in main for flag in precision_flags(points, name, grid, NAMES[name])]
 
 
-def precision_flags(points: pd.DataFrame, point: str, grid: pd.Index, name: str) -> list[str]:
+def precision_flags(points: pd.DataFrame, point: str, grid: pd.Index, name: str) -> Iterator[Caution]:
     """Cautions if a point rests on too coarse a grid, or on too few populations."""
-    value, se, flags = points["estimate"][point], points["se"][point], []
+    value, se = points["estimate"][point], points["se"][point]
     if np.isnan(value):
-        return []
+        return
     if (step := np.diff(grid)[max(grid.searchsorted(value) - 1, 0)]) > _COARSE * value:
-        flags.append(f"{name} ({value:.3g}) is rough, since the grid's step there is {step:.3g}.")
+        yield COARSE_GRID(f"{name} ({value:.3g}) is rough, since the grid's step there is {step:.3g}.")
     if se > _NOISY * value:
-        flags.append(f"{name} ({value:.3g}) has a Monte Carlo error of {se:.2g}; raise n.")
-    return flags
+        yield FEW_SIMULATIONS(f"{name} ({value:.3g}) has a Monte Carlo error of {se:.2g}; raise n.")
 
 
-def _reason(name: str, ranked: pd.Series, table: pd.DataFrame, settings: Settings) -> str:
+def _reason(name: str, ranked: pd.Series, table: pd.DataFrame, settings: EqSimSettings) -> str:
     value, grid = ranked[name], table.index
     if np.isfinite(value):
         return ""

@@ -21,7 +21,7 @@ from stocktss.parallel import count_workers, parallel_map
 from stocktss.population.rates import Codes
 from stocktss.refpoints.stochastic.advance import LANDINGS, QUANTITIES, SSB
 from stocktss.refpoints.stochastic.projection import Projection
-from stocktss.refpoints.stochastic.settings import Settings
+from stocktss.refpoints.stochastic.settings import EqSimSettings
 
 PERCENTS = (5, 25, 50, 75, 95)
 _HALF_WIDTH = 2  # percent on each side of the median, over which its density is measured
@@ -41,7 +41,7 @@ class Scan:
     mean_landings: Array
 
 
-def scan(projection: Projection, grid: Array, settings: Settings, **workers: Any) -> Scan:
+def scan(projection: Projection, grid: Array, settings: EqSimSettings, **workers: Any) -> Scan:
     """Simulate at each F of ``grid``. ``workers`` are the options of ``parallel_map``."""
     at_once = int(np.clip(_VALUES_AT_ONCE // (projection.size * settings.kept_years), 1, _TARGETS_AT_ONCE))
     threads = count_workers(workers.get("n_jobs"))
@@ -53,7 +53,7 @@ def scan(projection: Projection, grid: Array, settings: Settings, **workers: Any
     return Scan(pd.DataFrame(columns, index=pd.Index(grid, name="f")), *by_population)
 
 
-def _run(projection: Projection, settings: Settings, targets: Array) -> tuple[dict[str, Array], Array]:
+def _run(projection: Projection, settings: EqSimSettings, targets: Array) -> tuple[dict[str, Array], Array]:
     """The table's columns, and ``Scan``'s arrays, for these targets.
 
     They are summarised together, since threads that make many short calls to NumPy queue for the GIL.

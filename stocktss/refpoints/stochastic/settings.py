@@ -10,14 +10,14 @@ from stocktss.errors import InputError, check_count, check_number
 from stocktss.population.biology import Biology, prepare_biology
 from stocktss.population.stock import Stock, check_stock
 from stocktss.population.years import Years
-from stocktss.refpoints.stochastic.advance import Rule
+from stocktss.refpoints.stochastic.advance import AdviceRule
 from stocktss.text import readable
 
 _MOST_POPULATION_YEARS = 40_000_000  # their random numbers take 1.6 GB
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Settings:
+class EqSimSettings:
     """Each field is the argument of ``eqsim`` with that name. Call ``checked`` before use."""
 
     f: ArrayLike | None = None
@@ -41,16 +41,16 @@ class Settings:
     seed: int
 
     @property
-    def rule(self) -> Rule:
+    def rule(self) -> AdviceRule:
         if self.f_bycatch is None:
-            return Rule(self.btrigger, 0.0, 0.0)
-        return Rule(self.btrigger, self.blim or 0.0, self.f_bycatch)
+            return AdviceRule(self.btrigger, 0.0, 0.0)
+        return AdviceRule(self.btrigger, self.blim or 0.0, self.f_bycatch)
 
     def biology(self, stock: Stock) -> Biology:
         biology = prepare_biology(check_stock(stock), self.bio_years, self.sel_years)
         return biology.averaged(bio=self.bio_const, sel=self.sel_const)
 
-    def checked(self) -> "Settings":
+    def checked(self) -> "EqSimSettings":
         """The same as plain numbers, with no clamp as infinity. The years and ``f`` are checked where used."""
         blim = None if self.blim is None else check_number("blim", self.blim, 0, strict=True)
         bpa = None if self.bpa is None else check_number("bpa", self.bpa, 0, strict=True)

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from stocktss.mse import HarvestEvaluation, wording
-from stocktss.report._page import Page, Table, charts, page
-from stocktss.report.population.stock import ASSESSMENT, remarked, setting_facts, stock_facts, titled
+from stocktss.report._page import Page, Table, page
+from stocktss.report.population.stock import page_about, remarked, setting_facts, stock_facts
 from stocktss.text import readable
 
 _LIMITS = (
@@ -19,24 +19,18 @@ _BY_ALPHA = {"alpha": "alpha", "catch_p50": "catch", **wording.SHARES}
 
 @page(of=HarvestEvaluation)
 def harvest_page(result: HarvestEvaluation) -> Page:
-    compared, plain = wording.comparison(result), wording.baseline(result.scenarios)
-    answer = f"{wording.safe_catch_text(result)}\n\nThe rule: {wording.design_text(result)}"
-    if compared is not None and (found := wording.findings(result.scenarios, compared)):
-        catch = readable(compared["catch"].iloc[0])
-        lead = f"Next is the risk of SSB below Bpa at a median catch of {catch}, against {plain}."
-        answer += "\n\n" + " ".join([lead, *found])
     like_with_like = [_LIKE_WITH_LIKE] if len(wording.survey_labels(result)) > 1 else []
     settings = {
         name: readable(value) if isinstance(value, float) else value
         for name, value in result.settings.items()
     }
-    return Page(
-        title=titled("Harvest strategies", result.stock),
+    return page_about(
+        result,
+        "Harvest strategies",
+        *like_with_like,
+        _LIMITS,
         terms=wording.terms_of(result),
-        answer=answer,
-        cautions=[*result.flags, *like_with_like, _LIMITS, ASSESSMENT],
-        figures=charts(result),
-        tables=_tables(result, compared),
+        tables=_tables(result, wording.comparison(result)),
         inputs={**stock_facts(result.stock), "Bpa": readable(result.bpa), "Blim": readable(result.blim)},
         settings={"Rule": result.rule, **setting_facts(settings), "Seed": result.seed},
     )

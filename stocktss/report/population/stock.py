@@ -9,7 +9,6 @@ from stocktss.plots.population.stock import Stocks, labelled
 from stocktss.population.stock import Stock
 from stocktss.population.years import span_text
 from stocktss.report._page import Page, Table, charts, page
-from stocktss.text import readable
 
 ASSESSMENT = "The assessment's numbers are taken as exact, and biology and selectivity as lasting."
 
@@ -23,13 +22,20 @@ def stock_facts(stock: Stock) -> dict[str, object]:
     return {**years, "Ages": f"{stock.ages[0]} to {stock.ages[-1]}+", "Ages of mean F": span_text(stock.fbar)}
 
 
+def page_about(result: Any, title: str, *remarks: str, **parts: Any) -> Page:
+    """The page of a result on one stock. ``remarks`` follow its cautions, and ``parts`` are those of a ``Page``."""
+    stock = result.basis.stock if isinstance(result, pd.DataFrame) else result.stock
+    parts = {"figures": charts(result), "inputs": stock_facts(stock), **parts}
+    cautions = [*result.cautions, *remarks, ASSESSMENT]
+    return Page(title=titled(title, stock), answer=result.answer, cautions=cautions, **parts)
+
+
 def setting_facts(settings: Mapping[str, Any]) -> dict[str, object]:
     """The years in words, unless the stock has none, then every other setting that is not None."""
     titles = {"bio_years": "Years of biology", "sel_years": "Years of selectivity"}
     years = {title: span_text(settings[name]) for name, title in titles.items() if settings[name] != (0, 0)}
-    return years | {
-        name: value for name, value in settings.items() if value is not None and name not in titles
-    }
+    others = {name: value for name, value in settings.items() if value is not None and name not in titles}
+    return years | others
 
 
 def remarked(table: pd.DataFrame) -> pd.DataFrame:
@@ -54,21 +60,9 @@ def stock_page(stocks: Stocks) -> Page:
     histories = {name: stock.history.dropna(axis=1, how="all") for name, stock in runs.items()}
     return Page(
         title=titled("Stock summary", one) if one else "Stock summaries",
-        answer=" ".join(prefixes[name] + _latest(stock) for name, stock in list(runs.items())[:3]),
-        cautions=[prefixes[name] + flag for name, stock in runs.items() for flag in stock.flags],
+        answer=" ".join(prefixes[name] + stock.answer for name, stock in list(runs.items())[:3]),
+        cautions=[x if one else x.about(name) for name, stock in runs.items() for x in stock.cautions],
         figures=charts(stocks),
         tables=[Table(f"{prefixes[name]}By year", table, max_rows=300) for name, table in histories.items()],
         inputs=stock_facts(one) if one else {name: stock_facts(stock) for name, stock in runs.items()},
-    )
-
-
-def _latest(stock: Stock) -> str:
-    history = stock.history.dropna(subset=["ssb", "f"])
-    if history.empty:
-        return f"The stock has rates for ages {stock.ages[0]} to {stock.ages[-1]}+, and no history of SSB."
-    ssb, f = history["ssb"], history["f"]
-    return (
-        f"In {history.index[-1]} SSB was {readable(ssb.iloc[-1])} and F was {readable(f.iloc[-1])}. Since "
-        f"{history.index[0]} SSB has been between {readable(ssb.min())} ({ssb.idxmin()}) and "
-        f"{readable(ssb.max())} ({ssb.idxmax()})."
     )

@@ -1,23 +1,11 @@
 """The page for EqSim, and its parts that the ICES pages share."""
 
-from collections.abc import Callable
-
-import numpy as np
-
 from stocktss import terms
 from stocktss.population.recruitment import shares_text
 from stocktss.refpoints import EqSim
-from stocktss.refpoints.rejection import REJECTED_ROW, rejection
 from stocktss.refpoints.stochastic import result as simulation
-from stocktss.report._page import Page, Table, charts, page
-from stocktss.report.population.stock import (
-    ASSESSMENT,
-    mixed_table,
-    remarked,
-    setting_facts,
-    stock_facts,
-    titled,
-)
+from stocktss.report._page import Page, Table, page
+from stocktss.report.population.stock import mixed_table, page_about, remarked, setting_facts
 from stocktss.text import readable
 
 RECRUITMENT = (
@@ -40,40 +28,12 @@ def by_f(title: str, sim: EqSim) -> Table:
     shown = sim.table[_BY_F].dropna(axis=1, how="all").iloc[:: -(-len(sim.table) // _MOST_ROWS)]
     # The remains of a collapsed stock would otherwise set the number of decimals.
     digits = ",.0f" if shown["landings_p50"].max() >= 100 else ".3g"
-    return Table(
-        title, shown, formats={name: ".1%" if name.startswith("p_") else digits for name in shown.columns}
-    )
-
-
-def range_text(fmsy: float, lower: float, upper: float, text: Callable[[float], str] = readable) -> str:
-    span = f", with a range of {text(lower)} to {text(upper)}"
-    return f"Fmsy is {text(fmsy)}{span if np.isfinite([lower, upper]).all() else ''}"
+    formats = {name: ".1%" if name.startswith("p_") else digits for name in shown.columns}
+    return Table(title, shown, formats=formats)
 
 
 @page(of=EqSim)
 def eqsim_page(sim: EqSim) -> Page:
-    answer = [f"There is no Fmsy: {sim.points['reason']['fmsy']}."]
-    if np.isfinite(sim.fmsy):
-        landings, ssb = (readable(sim.points[name]["fmsy"]) for name in ("landings", "ssb"))
-        answer = [
-            f"{range_text(sim.fmsy, sim.fmsy_lower, sim.fmsy_upper)}; it lands a median of {landings} "
-            f"a year at a median SSB of {ssb}."
-        ]
-    if np.isfinite(sim.f05):
-        answer.append(f"SSB is below Blim in 5% of years at F = {readable(sim.f05)}.")
-    if sim.fmsy > sim.f05:
-        answer.append("Fmsy is higher than that, and so is not precautionary.")
-    points = remarked(sim.points.rename(index=simulation.NAMES))
-    if rejection(sim.flags):
-        answer = [rejection(sim.flags)]
-        points["flags"] = points["flags"].mask(points["estimate"].notna(), REJECTED_ROW)
-    return Page(
-        title=titled("EqSim", sim.stock),
-        terms=terms.ADVICE,
-        answer=" ".join(answer),
-        cautions=[*sim.flags, RECRUITMENT, ASSESSMENT],
-        figures=charts(sim),
-        tables=[mixed_table("Reference points", points, MONTE_CARLO), by_f("By target F", sim)],
-        inputs=stock_facts(sim.stock),
-        settings=run_facts(sim),
-    )
+    points = remarked(simulation.marked_points(sim).rename(index=simulation.NAMES))
+    tables = [mixed_table("Reference points", points, MONTE_CARLO), by_f("By target F", sim)]
+    return page_about(sim, "EqSim", RECRUITMENT, terms=terms.ADVICE, tables=tables, settings=run_facts(sim))

@@ -97,7 +97,7 @@ def test_older_ages_join_the_plus_group(index, save):
     stock = st.read_stock(index, (2, 3))
     assert_allclose(stock["catch_n"], CATCH)
     assert_allclose(stock["catch_wt"][4], 3)
-    assert "pooled" in stock.flags[0]
+    assert stock.cautions[0].code == "assessment_approximated"
 
 
 def test_rows_may_wrap_and_have_commas_and_notes(index, save):
@@ -205,7 +205,7 @@ def test_synthesis_leaves_recruits_out_of_ssb_after_the_first_year(save):
     text = text.replace("Era 0 1 2 3 4\n", "Era 0 1 2 3 4\n1 1 1 1 1999 1 B INIT 800 1 1 1 1\n", 1)
     stock = st.read_stock(save(text.replace("1 1 1 x 0 ", "1 1 1 x 0.02 "), "Report.sso"), (2, 3))
     assert_allclose(stock.history["ssb"], [ssb[0] + 16, *ssb[1:]], rtol=1e-6)
-    assert "age 0" in stock.flags[0]
+    assert "age 0" in stock.cautions[0] and stock.cautions[0].code == "ssb_definition"
 
 
 @pytest.mark.parametrize(("name", "fbar"), [("3.30.16", (1, 3)), ("fbar", (3, 7)), ("cod", None)])

@@ -10,7 +10,7 @@ from pandas.testing import assert_frame_equal
 
 import stocktss as st
 from tests.refpoints import slow
-from tests.refpoints.stocks import changed, example, random_stock, real, steep
+from tests.refpoints.stocks import changed, example, random_stock, real, said, steep
 
 CURVES = [
     st.Curve("beverton_holt", a=1000, b=300),
@@ -151,15 +151,23 @@ def test_a_yield_that_only_levels_off_has_no_peak():
     ],
 )
 def test_a_curve_with_no_equilibrium_is_explained(curve, reason):
-    with pytest.warns(st.FitWarning, match=reason):
+    with pytest.warns(st.FitWarning):
         points = st.reference_points(example(), curve)
+    assert points.at["msy", "reason"] in said(points.cautions, "point_missing")
     assert np.isnan(points.at["msy", "f"]) and reason in points.at["msy", "reason"]
     assert points.at["f0.1", "f"] == st.reference_points(example()).at["f0.1", "f"]
 
 
 def test_a_curve_in_other_units_is_noticed():
-    with pytest.warns(st.FitWarning, match="same units"):
-        st.reference_points(example(), steep(example(), r0=5e3))
+    with pytest.warns(st.FitWarning):
+        assert said(st.reference_points(example(), steep(example(), r0=5e3)).cautions, "unit_mismatch")
+
+
+def test_the_answer_outlives_an_edit_of_the_table():
+    for table in (st.reference_points(example()), st.reference_points_by_year(example(), years=39)):
+        before = table.answer
+        del table["f"]
+        assert "F0.1" in before and table.answer == before and "<table" in table._repr_html_()
 
 
 def test_mey_is_the_peak_of_profit():

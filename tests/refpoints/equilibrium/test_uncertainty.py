@@ -11,7 +11,7 @@ import stocktss as st
 from stocktss.population.biology import prepare_biology
 from stocktss.population.rates import CATCH_WT, MORTALITY, SELECTIVITY, SPAWNER_WT
 from stocktss.refpoints.equilibrium.draws import draw_rates
-from tests.refpoints.stocks import example, example_ensemble, random_stock, steep
+from tests.refpoints.stocks import example, example_ensemble, random_stock, said, steep
 
 COLUMNS = ["f", "catch", "landings", "recruits", "ssb"]
 
@@ -115,8 +115,10 @@ def test_draws_that_never_crash_rank_highest_and_hopeless_ones_are_flagged():
     rows = pd.DataFrame(
         {"curve": "beverton_holt", "a": [5e6, 5e6, 5e6, 1], "b": [0, 0, 5e5, 5e5], "sigma": 0}
     )
-    with pytest.warns(st.FitWarning, match="25% of the draws have no MSY"):
-        table = st.equilibrium_uncertainty(example(), rows, n=4).table
+    with pytest.warns(st.FitWarning):
+        spread = st.equilibrium_uncertainty(example(), rows, n=4)
+    table = spread.table
+    assert "25%" in said(spread.cautions, "point_missing")
     assert table.at[("all", "crash", "f"), "estimate"] == np.inf
     assert table.at[("all", "msy", "f"), "missing"] == 0.25 and np.isfinite(
         table.at[("all", "msy", "f"), "upper"]

@@ -8,7 +8,7 @@ from pandas.testing import assert_frame_equal
 import stocktss as st
 from stocktss.recruitment.ensemble.at_blim import _overreaching, blend_at
 from stocktss.recruitment.ensemble.fit import USUAL_CURVES
-from tests.refpoints.stocks import example, real
+from tests.refpoints.stocks import example, real, said
 
 QUICK = {"f": np.linspace(0, 0.5, 11), "n": 20, "n_years": 60, "seed": 1}
 
@@ -77,12 +77,12 @@ def test_the_blend_needs_blim_and_stands_alone(curves, blim):
 
 def test_a_blim_that_leaves_little_room_is_cautioned():
     high, low = (st.ices_reference_points(example(), blim=blim, **QUICK) for blim in (3e6, 5e5))
-    assert "little room to fish" in " ".join(high.flags) and "little room" not in " ".join(low.flags)
+    assert "no fishing" in said(high.cautions, "blim_high") and not said(low.cautions, "blim_high")
 
 
 @pytest.mark.slow
 def test_a_stock_whose_free_curves_run_away_gets_usable_points_and_a_caution(shared):
     stock, options = real(shared, "hom9a"), {"n": 200, "seed": 1}
     blend, free = (st.ices_reference_points(stock, curves, **options) for curves in (None, USUAL_CURVES))
-    assert free.rejected and not blend.rejected and "do not fix the ceiling" in " ".join(blend.flags)
+    assert free.rejected and not blend.rejected and said(blend.cautions, "unknown_ceiling")
     assert blend.runs["fmsy"].points["ssb"]["fmsy"] < 3 * stock.history["ssb"].max()

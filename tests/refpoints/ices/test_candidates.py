@@ -7,7 +7,7 @@ from pandas.testing import assert_frame_equal
 
 import stocktss as st
 from stocktss.refpoints.ices.biomass_limits import biomass_limits
-from tests.refpoints.stocks import bare, changed, example
+from tests.refpoints.stocks import bare, changed, example, said
 
 YEARS = 40
 RNG = np.random.default_rng(5)
@@ -29,7 +29,7 @@ def level(ssb, at_lowest=1.3):
 
 
 def flags_of(stock, blim):
-    return " ".join(biomass_limits(stock, blim, None, 0.2, None).flags)
+    return biomass_limits(stock, blim, None, 0.2, None).flags
 
 
 @pytest.mark.parametrize(
@@ -91,35 +91,45 @@ def test_a_breakpoint_s_interval_ends_where_the_likelihood_has_fallen_by_1_92():
 
 def test_cautions_on_where_blim_stands():
     clear, rising = (stock_with(WIDE, NOISE * np.minimum(WIDE, b)) for b in (180, 2000))
-    assert flags_of(clear, None) == flags_of(clear, 300) == ""
-    assert "most years" in flags_of(clear, 400) and "highest" not in flags_of(clear, 400)
-    assert "near the highest SSB" in flags_of(clear, 800)
-    assert "disagree widely" in flags_of(rising, "lowest") and "judgement" in flags_of(rising, None)
+    assert flags_of(clear, None) == flags_of(clear, 300) == []
+    (often_below,) = flags_of(clear, 400)
+    assert f"{(WIDE < 400).sum()} of {WIDE.size}" in said([often_below], "blim_high")
+    assert f"{800 / WIDE.max():.0%}" in said(flags_of(clear, 800), "blim_high")
+    assert said(flags_of(rising, "lowest"), "blim_rules_disagree") and said(
+        flags_of(rising, None), "blim_not_shown"
+    )
+    assert [x.code for x in flags_of(clear, 1)] == ["unit_mismatch"]
 
 
 def test_the_lowest_ssb_is_advised_as_bpa_only_for_a_narrow_range():
     narrow, wide = (flags_of(stock_with(ssb, level(ssb)), "breakpoint") for ssb in (NARROW, WIDE))
-    assert "as Bpa" in narrow and "never seen impaired" in wide and "Bpa" not in wide
+    assert (
+        "Bpa" in said(narrow, "blim_not_shown")
+        and said(wide, "blim_not_shown")
+        and "Bpa" not in " ".join(wide)
+    )
 
 
 def test_a_lowest_ssb_with_no_recruits_to_vouch_for_it_is_flagged():
     year = 1980 + int(NARROW.argmin())
-    with pytest.warns(st.FitWarning, match=f"lowest SSB is that of {year}"):
-        st.blim_candidates(stock_with(NARROW, level(NARROW)), exclude=[year])
+    with pytest.warns(st.FitWarning):
+        found = st.blim_candidates(stock_with(NARROW, level(NARROW)), exclude=[year])
+    assert str(year) in said(found.cautions, "blim_not_shown")
 
 
 def test_a_year_with_no_recruits_is_passed_over_with_a_caution():
     stock = changed("stock_n", 2024, 0, 0.0)
     found = st.blim_candidates(stock)
-    assert 2024 not in found.data.index and "zero in 2024" in found.flags[-1]
-    with pytest.warns(st.InputWarning, match="zero in 2024"):
-        assert "zero in 2024" in " ".join(st.eqsim(stock, "ricker", f=0.1, n=5, seed=1).flags)
+    assert 2024 not in found.data.index and "2024" in said(found.cautions, "zero_pairs")
+    with pytest.warns(st.InputWarning, match="2024"):
+        assert "2024" in said(st.eqsim(stock, "ricker", f=0.1, n=5, seed=1).cautions, "zero_pairs")
 
 
 def test_short_histories():
     five = stock_with(WIDE[:5], NOISE[:5])
     found = st.blim_candidates(five)
-    assert np.isnan(found.table.at["breakpoint_ar1", "estimate"]) and "only 5 years" in " ".join(found.flags)
+    assert np.isnan(found.table.at["breakpoint_ar1", "estimate"])
+    assert "5 years" in said(found.cautions, "blim_few_years")
     assert (
         biomass_limits(stock_with(WIDE[:3], NOISE[:3]), "lowest", None, 0.2, None).blim.estimate
         == WIDE[:3].min()

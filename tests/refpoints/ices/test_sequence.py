@@ -1,4 +1,5 @@
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -7,7 +8,16 @@ from pandas.testing import assert_frame_equal
 
 import stocktss as st
 from stocktss.refpoints.ices.result import _history_flags, rounded_f
-from tests.refpoints.stocks import SHARED_FBAR, bare, example, example_ensemble, random_stock, real, steep
+from tests.refpoints.stocks import (
+    SHARED_FBAR,
+    bare,
+    example,
+    example_ensemble,
+    random_stock,
+    real,
+    said,
+    steep,
+)
 
 GRID = np.linspace(0, 0.5, 26)
 QUICK = {"f": GRID, "seed": 1, "n_years": 100}
@@ -38,8 +48,8 @@ def test_each_point_comes_from_its_own_run():
 
 def test_an_fpa_that_the_history_contradicts_is_cautioned():
     history = pd.DataFrame({"f": 0.3, "ssb": np.linspace(200, 120, 20)})
-    assert "F was mostly over twice Fpa (median 0.3)" in _history_flags(history, fpa=0.1, blim=100)[0]
-    assert _history_flags(history, fpa=0.2, blim=100) == _history_flags(history, fpa=0.1, blim=130) == []
+    assert "0.3" in said(_history_flags(history, fpa=0.1, blim=100), "fpa_below_history")
+    assert [*_history_flags(history, fpa=0.2, blim=100), *_history_flags(history, fpa=0.1, blim=130)] == []
 
 
 def test_blim_from_a_published_bpa():
@@ -82,8 +92,9 @@ def test_a_cap_works_when_fmsy_is_beyond_the_grid():
 
 
 def test_with_no_safe_f_there_is_no_fmsy():
-    with pytest.warns(st.FitWarning, match="even with no fishing"):
+    with pytest.warns(st.FitWarning):
         points = ices(blim=5e6)
+    assert re.search("Fpa.*%.*Fmsy", said(points.cautions, "point_missing"))
     assert np.isnan([points.fpa, points.fmsy, points.fmsy_lower, points.fmsy_upper]).all()
 
 
@@ -113,7 +124,7 @@ def test_the_trigger_lies_between_bpa_and_the_present_ssb():
     assert raised(stock, blim=2e5).msy_btrigger == pytest.approx(low)
     points = raised(stock, blim=low)
     assert points.msy_btrigger == points.bpa
-    assert "MSY Btrigger is below Bpa." in ices(blim=4e5, btrigger=4.5e5, n=20).flags
+    assert "Btrigger" in said(ices(blim=4e5, btrigger=4.5e5, n=20).cautions, "points_out_of_order")
 
 
 @pytest.mark.parametrize(("f", "blim"), [([0.2, 0.05, 0.05, 0.05, 0.05], 3e5), ([0.1] * 5, 2e6)])
@@ -207,7 +218,7 @@ def test_a_breakpoint_at_the_edge_of_the_data_is_flagged():
     points = st.ices_reference_points(
         st.Stock(table, (2, 7)), "hockey_stick", blim="breakpoint", n=20, **QUICK
     )
-    assert "never seen impaired" in points.flags[0] and "Bpa" not in points.flags[0]
+    assert points.flags[0].code == "blim_not_shown" and "Bpa" not in points.flags[0]
 
 
 def test_side_by_side():

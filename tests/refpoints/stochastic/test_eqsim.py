@@ -1,6 +1,7 @@
 import inspect
 import json
 import pickle
+import re
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import fields
 from multiprocessing import get_context
@@ -14,8 +15,8 @@ from scipy import stats
 
 import stocktss as st
 from stocktss.refpoints.stochastic.grid import _steps
-from stocktss.refpoints.stochastic.settings import Settings
-from tests.refpoints.stocks import example, example_ensemble, random_stock, steep
+from stocktss.refpoints.stochastic.settings import EqSimSettings
+from tests.refpoints.stocks import example, example_ensemble, random_stock, said, steep
 
 LIMITS = {"blim": 6e5, "bpa": 8e5}
 GRID = np.linspace(0, 0.5, 26)
@@ -122,9 +123,9 @@ def test_where_the_autocorrelation_comes_from():
     table = ensemble.table.assign(rho=[0.7] + [np.nan] * 199)
     assert_allclose(st.eqsim(example(), table, **short).populations["rho"][:2], [0.7, residuals.autocorr()])
     overruled = st.eqsim(example(), table, recruitment_ar1=0.2, **short)
-    assert (overruled.populations["rho"] == 0.2).all() and "replaces" in overruled.flags[0]
+    assert (overruled.populations["rho"] == 0.2).all() and "0.2" in said(overruled.cautions, "ar1_assumed")
     bare = st.eqsim(st.Stock(example().table.drop(columns="stock_n"), (2, 8)), ensemble.table, **short)
-    assert (bare.populations["rho"] == 0).all() and "too little history" in bare.flags[0]
+    assert (bare.populations["rho"] == 0).all() and said(bare.cautions, "ar1_assumed")
 
 
 @pytest.mark.slow
@@ -166,7 +167,7 @@ def test_the_monte_carlo_error_of_a_risk_is_that_of_a_mean_over_populations():
 
 
 def test_the_settings_have_the_defaults_of_eqsim_and_are_on_the_result():
-    defaults = {field.name: field.default for field in fields(Settings) if field.name != "seed"}
+    defaults = {field.name: field.default for field in fields(EqSimSettings) if field.name != "seed"}
     assert defaults == {name: inspect.signature(st.eqsim).parameters[name].default for name in defaults}
     settings = run(f=0.1, sel_years=3, n_years=60).settings
     assert (settings["blim"], settings["bio_years"], settings["sel_years"]) == (
@@ -180,8 +181,9 @@ def test_the_settings_have_the_defaults_of_eqsim_and_are_on_the_result():
     ("f", "side"), [(np.linspace(0, 0.06, 7), "beyond"), (np.linspace(0.3, 0.5, 5), "below")]
 )
 def test_a_point_off_the_grid_is_not_its_edge(f, side):
-    with pytest.warns(st.FitWarning, match=f"There is no Fmsy: it lies {side} the grid"):
+    with pytest.warns(st.FitWarning):
         sim = run(f=f)
+    assert "Fmsy" in said(sim.cautions, "point_missing")
     assert np.isnan([sim.f05, sim.f50, sim.fmsy, sim.fmsy_lower, sim.fmsy_upper]).all()
     assert sim.points.loc[["f05", "f50", "fmsy"], "reason"].str.contains(side).all()
 
@@ -189,7 +191,7 @@ def test_a_point_off_the_grid_is_not_its_edge(f, side):
 def test_one_end_of_the_range_can_be_off_the_grid():
     sim = run(f=np.linspace(0, 0.14, 15))
     assert sim.fmsy_lower < sim.fmsy < 0.14 and np.isnan(sim.fmsy_upper)
-    assert any("no Fmsy upper: it lies beyond" in flag for flag in sim.flags)
+    assert re.search("Fmsy upper.*0.14", said(sim.cautions, "point_missing"))
 
 
 @pytest.mark.parametrize(("fine_end", "last"), [(0.002, 0.002), (0.002, 0.1), (0.002, 4.0), (0.3, 0.5)])
@@ -201,7 +203,7 @@ def test_the_grid_stays_short_however_far_apart_the_points_lie(fine_end, last):
 
 def test_risk_without_fishing_and_coarse_grids_are_flagged():
     assert "even with no fishing" in run(blim=5e6, bpa=None).points.at["f05", "reason"]
-    assert any("is rough" in flag for flag in run(f=np.linspace(0, 1, 11)).flags)
+    assert "0.1" in said(run(f=np.linspace(0, 1, 11)).cautions, "coarse_grid")
     assert run(blim=None).points.at["f05", "reason"] == "no blim was given" and not run(blim=None).flags
 
 
@@ -242,13 +244,13 @@ def test_curves_without_limit_stay_finite_and_are_flagged():
     rows = pd.DataFrame({"curve": ["power", "ricker"], "a": [1, 8], "b": [3, 0], "sigma": 0.5})
     sim = st.eqsim(example(), rows, f=GRID[:5], n=20, seed=1, **LIMITS)
     assert np.isfinite(sim.table.filter(regex="_p..$")).all(axis=None)
-    assert any("without limit" in flag for flag in sim.flags)
+    assert said(sim.cautions, "unbounded_growth")
 
 
 def test_an_msy_far_beyond_the_data_is_flagged():
     nearly_proportional = st.Ensemble.of(st.Curve("beverton_holt", a=5e12, b=1e12), sigma=0.1)
-    with pytest.warns(st.FitWarning, match="Do not use this Fmsy"):
-        st.eqsim(example(), nearly_proportional, n=10, seed=1)
+    with pytest.warns(st.FitWarning):
+        assert said(st.eqsim(example(), nearly_proportional, n=10, seed=1).cautions, "fmsy_rejected")
 
 
 def test_the_summary_and_the_rule():
