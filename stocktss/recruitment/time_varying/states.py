@@ -3,6 +3,9 @@
 A start that was estimated is uncertain too. With C the inverse of its information and A[t] the effect of the
 start on the state's mean, A·C·A′ is added to each covariance. In a linear model the smoothed covariances are
 then those of a diffuse start. The variances are taken as known, unless a posterior averages over them.
+
+Where log a and b both start diffuse, the first few pairs may hardly tell them apart. So the filtered states and the
+forecast errors, which rest on those pairs alone, start from a wide normal prior about the fit instead.
 """
 
 import math
@@ -29,6 +32,8 @@ from stocktss.recruitment.time_varying.likelihood import (
 from stocktss.recruitment.time_varying.mixture import Mixture, quantile
 from stocktss.recruitment.time_varying.scaled import ScaledWalk
 from stocktss.recruitment.time_varying.unscented import unscented_filter, unscented_smoother
+
+_FILTER_PRIOR, _AVERAGED_FILTER_PRIOR = 1e4, 100.0  # that prior's variance; the states are near 1 in size
 
 
 def _start_uncertainty(estimator: StateEstimator, estimated: list[int], means: Callable[[], Array]) -> Array:
@@ -61,6 +66,7 @@ class WalkStates:
         """The starts of the parameters in ``known`` have no uncertainty."""
         self.scaled, self.log_a0, self._unscented = scaled, values[LOG_A], unscented
         self._values, self._start_variances = values.copy(), start_variances
+        self._filter_prior = _FILTER_PRIOR
         walk = self._new_estimator()[0]
         self.steps, self.noise = walk.system.Q.diagonal(0, 1, 2), walk.system.R[0]
         self.rows, self.sigma = walk.step + 1, math.sqrt(values[NOISE])
@@ -68,9 +74,12 @@ class WalkStates:
         names = scaled.model.static.names[:-1]
         self._estimated = [i for i, name in enumerate(names) if name not in known and not start_variances[i]]
 
-    def _new_estimator(self) -> tuple[Walk, StateEstimator]:
+    def _new_estimator(self, filtering: bool = False) -> tuple[Walk, StateEstimator]:
         """The walk, made linear about its most probable path, and its estimator."""
-        walk = self.scaled.new_walk(self._start_variances)
+        variances = self._start_variances
+        if filtering and np.isinf(variances[:2]).all():
+            variances = np.minimum(variances, self._filter_prior)
+        walk = self.scaled.new_walk(variances)
         walk_loglik(walk, self._values, False)
         return walk, StateEstimator(walk.system, walk.y, walk.work, walk.start, walk.smoothed)
 
@@ -87,20 +96,20 @@ class WalkStates:
 
     @cached_property
     def filtered(self) -> Mixture:
-        """NaN for a state that the pairs so far have not revealed. Row 0, the start, repeats row 1."""
-        walk, estimator = self._new_estimator()
+        """Row 0, the start, repeats row 1."""
+        walk, estimator = self._new_estimator(filtering=True)
         added = _start_uncertainty(estimator, self._estimated, lambda: estimator.moments("filtered").mean)
         if self._unscented:
             mean, cov = (each[1:] for each in unscented_filter(walk, self.log_a0)[1])
         else:
             states = estimator.moments("filtered")
-            mean, cov = np.where(states.infinite, np.nan, states.mean), np.nan_to_num(states.covariance())
+            mean, cov = states.mean, states.covariance()
         return Mixture(np.ones(1), mean[None], (cov + added)[None]).rows(np.append(0, np.arange(len(mean))))
 
     @cached_property
     def forecast_errors(self) -> tuple[Array, Array]:
         """Each pair's error from its forecast a year ahead, and the SD of that."""
-        walk, estimator = self._new_estimator()
+        walk, estimator = self._new_estimator(filtering=True)
         estimator.run()
         states, Z = estimator.moments("predicted"), walk.system.Z
         errors = walk.y - walk.system.a - (Z @ states.mean[..., None])[..., 0]
@@ -127,6 +136,7 @@ class WalkStates:
             start_variances[1] = 0.0
         states = cls(scaled, values, start_variances, scaled.model.static.fixed, False)
         states.smoothed, states.median = posterior.paths, median
+        states._filter_prior = _AVERAGED_FILTER_PRIOR
         states.steps, states.noise = posterior.steps, posterior.noise
         return states
 

@@ -82,14 +82,15 @@ def test_flat_starts_give_generalised_least_squares_even_where_ssb_hardly_varies
 
 
 @pytest.mark.parametrize("variances", ["reml", "integrated"])
-def test_one_pair_reveals_one_diffuse_start_and_two_reveal_both(variances):
+def test_one_pair_reveals_one_diffuse_start_and_two_starts_are_filtered_from_a_prior(variances):
     productivity = (WEAK["recruits"] / WEAK["ssb"]).to_numpy()
     one = st.fit_time_varying(WEAK, variances=variances, fixed={"b": 0}).filtered
     assert one["a"].iloc[0] == pytest.approx(productivity[0], rel=1e-9)
-    both = st.fit_time_varying(WEAK, vary=["a", "b"], variances=variances).filtered
-    assert both.iloc[0].isna().all() and both.iloc[1:].notna().all(axis=None)
-    slope = np.diff(np.log(productivity[:2])) / np.diff(WEAK["ssb"].iloc[:2])
-    assert both["b"].iloc[1] == pytest.approx(-slope[0], rel=1e-7)
+    walk = st.fit_time_varying(WEAK, vary=["a", "b"], variances=variances)
+    first, unit = walk.filtered.iloc[0], stats.gmean(WEAK["ssb"])
+    prior, s = {"reml": 1e4, "integrated": 100}[variances], WEAK["ssb"].iloc[0] / unit
+    sd = (first["b_upper"] - first["b"]) * unit / walk._critical(0.95)
+    assert sd**2 == pytest.approx(prior / (1 + s**2), rel=0.01)
 
 
 def test_a_covariate_that_repeats_ssb_is_refused():
