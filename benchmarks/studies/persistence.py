@@ -27,7 +27,7 @@ def simulate(template, rho, seed):
 def findings(y, hypotheses, seed):
     """Whether AICc splits the stock and a caution is given; and for the first studies, the remedies' errors."""
     ranking = st.compare_structures(y, hypotheses, **FORM)
-    found = [ranking.hypotheses.index[0] != "H1", "autocorrelated" in " ".join(ranking.flags)]
+    found = [ranking.hypotheses.index[0] != "H1", "autocorrelated" in [x.code for x in ranking.flags]]
     if seed >= CALIBRATED:
         return [*found, np.nan, np.nan, np.nan]
     found.append(st.compare_structures(y, hypotheses, R="ar1", **FORM).hypotheses.index[0] != "H1")

@@ -19,7 +19,9 @@ REPLICATES, STUDIES, EVERY = 400, 4, 73
 def compare(spec):
     """The shift in AICb over its Monte Carlo error, and the share of refits below the thorough peak."""
     estimate = Estimator(spec).search(THOROUGH)
-    quick = replicate(spec, estimate, "parametric", "highest", Memo(), range(REPLICATES), generator(1))
+    quick = replicate(
+        spec, estimate, "auto", "parametric", "highest", Memo(), range(REPLICATES), generator(1)
+    )
     estimator, data = Estimator(spec), with_gaps(spec, estimate.theta, REPLICATES, generator(1))
     thorough = estimator.refit(data, THOROUGH, [estimator.lifted(estimate.theta), *estimator.guide.starts])
     shift = (thorough.original_loglik - quick.original_loglik).mean()

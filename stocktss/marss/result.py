@@ -117,7 +117,7 @@ class MARSSFit(Paths):
 
     @property
     def loglik_trace(self) -> Array:
-        """For ``method="em"``, the log-likelihood at the start and after each step; otherwise empty."""
+        """After ``MARSS.fit("em")``, the log-likelihood at the start and after each step; otherwise empty."""
         return np.array([] if self._estimate.trace is None else self._estimate.trace)
 
     @property
@@ -142,6 +142,10 @@ class MARSSFit(Paths):
         """Whether a process variance is zero, by estimate or by design. That state's plain interval has no width."""
         variances = self._spec.value("Q", self._estimate.theta).diagonal(0, 1, 2)
         return bool(NO_PROCESS_VARIANCE.among(self.flags)) or not variances.any(axis=0).all()
+
+    @property
+    def _refit_method(self) -> str:
+        return "auto" if self.method == "bfgs" else self.method
 
     def process_correlations(self) -> pd.DataFrame:
         """Q, or G Q G′, as correlations, states by states. A state with no process variance has none (NaN)."""
@@ -191,6 +195,8 @@ class MARSSFit(Paths):
     ) -> Bootstrap:
         """Refit to ``n`` resampled data sets with the same gaps, for AICb, intervals and bias.
 
+        A fit that was made with ``method="em"`` is refitted by EM alone, here and in ``cross_validate``.
+
         Args:
             n: The number of replicates.
             method: ``"parametric"`` simulates from the fit; ``"innovations"`` resamples its innovations.
@@ -203,7 +209,9 @@ class MARSSFit(Paths):
         if self.method == "reml":
             raise InputError("The bootstrap refits by maximum likelihood. Fit without reml=True first.")
         workers = Workers(n_jobs=n_jobs, executor=executor, progress=progress)
-        return bootstrap(self._spec, self._estimate, n, method, refit, seed, max_fits, workers)
+        return bootstrap(
+            self._spec, self._estimate, self._refit_method, n, method, refit, seed, max_fits, workers
+        )
 
     def cross_validate(
         self,
@@ -227,7 +235,7 @@ class MARSSFit(Paths):
             n_jobs, executor, progress: As in ``bootstrap``.
         """
         workers = Workers(n_jobs=n_jobs, executor=executor, progress=progress)
-        return cross_validate(self._spec, self.method == "reml", method, folds, steps, seed, workers)
+        return cross_validate(self._spec, self._refit_method, method, folds, steps, seed, workers)
 
     def summary(self) -> Summary:
         spec, restricted = self._spec, self.method == "reml"

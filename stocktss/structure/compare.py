@@ -28,6 +28,7 @@ def compare_structures(
     cv: CVLike | None = None,
     gear_changes: GearLike | None = None,
     zeros: str = "error",
+    method: str = "auto",
     n_jobs: int | None = None,
     executor: Executor | None = None,
     progress: bool | None = None,
@@ -52,6 +53,8 @@ def compare_structures(
         cv: The indices' coefficients of variation: a table like ``indices``, one for each survey, or one.
         gear_changes: By survey, the first year of a new gear, which gets its own offset: ``{"Biscay": 2011}``.
         zeros: ``"gap"`` leaves out indices that are zero; ``"error"`` refuses them under the logarithm.
+        method: ``"em"`` fits every model by EM alone, from the same starts, and so does all that later refits
+            them. ``"auto"`` finishes each climb with quasi-Newton steps.
         n_jobs, executor, progress: Threads (by default all cores) or any Executor; whether to show a bar.
         max_fits: A grid of more models than this is refused.
 
@@ -67,9 +70,8 @@ def compare_structures(
         >>> ranking.hypotheses.index[0]
         'H9'
     """
-    study = read_study(
-        indices, transform, zeros, cv, shared, by_area, read_axes(u=u, Q=Q, R=R, B=B), gear_changes
-    )
+    axes = read_axes(u=u, Q=Q, R=R, B=B)
+    study = read_study(indices, transform, zeros, cv, shared, by_area, axes, gear_changes, method)
     candidates = study.candidates(read_hypotheses(hypotheses, study))
     refuse_too_many("This grid", len(candidates), max_fits, "fewer forms or covariates")
     workers = Workers(n_jobs=n_jobs, executor=executor, progress=progress)

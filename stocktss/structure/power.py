@@ -44,6 +44,7 @@ class Power(Result):
         answer: The first truth's power, in words.
         flags: The same as ``cautions``.
         persistence: By truth, the correlation of its simulated errors from year to year.
+        fit_method: ``"auto"`` or ``"em"``, by which the simulated data were fitted.
     """
 
     table: pd.DataFrame
@@ -53,6 +54,7 @@ class Power(Result):
     answer: str
     flags: Cautions
     persistence: pd.Series
+    fit_method: str
 
     @property
     def rivals(self) -> pd.DataFrame:
@@ -103,6 +105,8 @@ def structure_power(
 ) -> Power:
     """Count how often each hypothesis has the lowest AICc, on data simulated with the real gaps.
 
+    The models are fitted by EM alone if the truth was.
+
     Args:
         fit: The truth; or a ranking, whose hypotheses' best models are each the truth in turn.
         hypotheses: As in ``compare_structures``; by default those of the ranking.
@@ -138,7 +142,7 @@ def structure_power(
     for truth in truths:
         study, covariates = _study_of(truth, forms, gear_changes)
         rivals = _rivals(fit, hypotheses, study)
-        source = to_simulate(Truth(truth._spec, truth._estimate.theta), persistence, witness)
+        source = to_simulate(Truth(truth._spec, truth._estimate.theta), persistence, witness, study.method)
         first = _Trial(AS_SURVEYED, source, study, rivals)
         for trial in [first, *_scenarios(first, extra_years, drop, error_scale)]:
             models = trial.study.candidates(trial.hypotheses, covariates)
@@ -154,7 +158,7 @@ def structure_power(
         shares[trial.scenario, name] = win_shares(aicc, models, names)
     table = pd.DataFrame(shares).T.rename_axis(index=["scenario", "truth"], columns="winner")
     rho = pd.Series({name: trial.truth.rho for name, trial, _ in plans}, name="persistence")
-    return _result(table, n, seed, rho.rename_axis("truth"))
+    return _result(table, n, seed, rho.rename_axis("truth"), study.method)
 
 
 def _truths(fit: MARSSFit | Ranking) -> list[MARSSFit]:
@@ -185,7 +189,8 @@ def _study_of(
     if study.known is None and any(form.startswith("known") for form in study.axes.R):
         raise InputError("A known R needs a truth from a ranking that had one.")
     changes = {*study.gear_changes, *read_gear_changes(gear_changes, truth.y)}
-    return replace(study, gear_changes=tuple(sorted(changes))), covariates
+    method = "em" if truth.method == "em" else "auto"
+    return replace(study, gear_changes=tuple(sorted(changes)), method=method), covariates
 
 
 def _rivals(fit: MARSSFit | Ranking, hypotheses: HypothesesLike | None, study: Study) -> list[Hypothesis]:
@@ -238,7 +243,7 @@ def _scenarios(
         yield _Trial(f"errors x {scale:g}", trial.truth.scaled(factor), scaled, trial.hypotheses)
 
 
-def _result(table: pd.DataFrame, n: int, seed: int, persistence: pd.Series) -> Power:
+def _result(table: pd.DataFrame, n: int, seed: int, persistence: pd.Series, method: str) -> Power:
     truths, flags = table.index.get_level_values("truth"), []
     found = np.array([table.iloc[row].get(truth, math.nan) for row, truth in enumerate(truths)], dtype=float)
     name, first = truths[0], found[0]
@@ -254,4 +259,4 @@ def _result(table: pd.DataFrame, n: int, seed: int, persistence: pd.Series) -> P
         warn(f"The power is doubtful: {'; '.join(flags)}.")
     power = pd.DataFrame({"power": found, "se": np.sqrt(found * (1 - found) / n)}, table.index)
     answer = capitalised(answer) + describe_errors(persistence.iloc[0])
-    return Power(table, power, n, seed, answer, tuple(flags), persistence)
+    return Power(table, power, n, seed, answer, tuple(flags), persistence, method)

@@ -23,7 +23,7 @@ from stocktss.results import Result, Summary, Tables, caution_lines, wrap
 from stocktss.results.cautions import Cautions
 from stocktss.results.views import as_html
 from stocktss.structure.checks import sensitivity
-from stocktss.structure.checks.aicb import Options, bootstrap_grid
+from stocktss.structure.checks.aicb import AicbOptions, bootstrap_grid
 from stocktss.structure.checks.calibration import Calibration, calibrate
 from stocktss.structure.codes import NO_PROBABILITIES
 from stocktss.structure.data.groupings import read_neighbours
@@ -58,7 +58,7 @@ class Ranking(Result):
         hypotheses: A row for each hypothesis: its best model, and its support.
         answer: The ranking by AICc, in a few sentences.
         flags: The cautions about the ranking. ``cautions`` adds those about the preferred model's residuals.
-        settings: The transform, the forms, and how any search or bootstrap was made.
+        settings: The transform, the forms, the ``method`` of every fit and refit, and those of any search or bootstrap.
         penalties: After ``bootstrap``, its penalties: replicates by rows of ``table``.
     """
 
@@ -140,7 +140,7 @@ class Ranking(Result):
             raise InputError(f"The model in row {row} has no fit: it {outcome.flags[0]}.")
         estimator = Estimator(self._study.specification(outcome.candidate))
         estimate = replace(outcome.estimate, information=estimator.information(outcome.estimate.theta))
-        fit = make_fit(estimator, estimate, "auto")
+        fit = make_fit(estimator, estimate, self._study.method)
         origin = self._study, outcome.candidate
         return replace(fit, flags=outcome.flags, transform=self._study.transform, _origin=origin)
 
@@ -241,7 +241,7 @@ class Ranking(Result):
 
         Args:
             n: Replicates for each model.
-            method: ``"parametric"`` or ``"innovations"``.
+            method: ``"parametric"`` or ``"innovations"``. The refits are by EM if the ranking's fits were.
             classical: Let variances reach zero, as a single fit's bootstrap does. By default they are kept off it,
                 in the fit and in every refit, which picks the true hypothesis far more often.
             top: Bootstrap only this many models, by AICc; by default all.
@@ -251,7 +251,7 @@ class Ranking(Result):
         with held_warnings(FitWarning):
             plain = make_ranking(self._study, list(self._outcomes), self.settings, self._search)
         tables = plain.table, plain.hypotheses
-        options = Options(n, method, classical, top, n_wins, seed, max_fits)
+        options = AicbOptions(n, method, classical, top, n_wins, seed, max_fits)
         found = bootstrap_grid(self._study, plain._outcomes, *tables, plain.preferred_row, options, workers)
         if found.flags:
             warn(f"The bootstrap ranking is doubtful: {'; '.join(found.flags)}.")
@@ -382,7 +382,7 @@ def make_ranking(
     if flags:
         warn(f"The ranking is doubtful: {'; '.join(flags)}.")
     answer = f"{verdict.lead(hypotheses)} {verdict.preference(models.iloc[preferred])}{exact}"
-    settings = {"transform": study.transform, **study.axes._asdict(), **settings}
+    settings = {"transform": study.transform, **study.axes._asdict(), "method": study.method, **settings}
     return Ranking(
         models, hypotheses, answer, tuple(flags), settings, study, tuple(outcomes), preferred, search
     )

@@ -45,6 +45,7 @@ def search_structures(
     cv: CVLike | None = None,
     gear_changes: GearLike | None = None,
     zeros: str = "error",
+    method: str = "auto",
     max_groupings: int = 10_000,
     max_subsets: int = _MOST_SUBSETS,
     seed: int | None = 1,
@@ -58,7 +59,7 @@ def search_structures(
     A grouping is named by each survey's stock in turn, such as ``AABAC``.
 
     Args:
-        indices, transform, u, Q, R, B, shared, cv, gear_changes, zeros: As in ``compare_structures``.
+        indices, transform, u, Q, R, B, shared, cv, gear_changes, zeros, method: As in ``compare_structures``.
         max_stocks: The most stocks in a grouping.
         neighbours: Allow only connected stocks. The surveys in order along a coast; pairs of neighbours, as a
             list or a two-column table; a mapping to each survey's neighbours; or a square table of 0 and 1.
@@ -78,9 +79,8 @@ def search_structures(
         >>> len(search.hypotheses), search.hypotheses.index[0]
         (8, 'AABB')
     """
-    study = read_study(
-        indices, transform, zeros, cv, shared, None, read_axes(u=u, Q=Q, R=R, B=B), gear_changes
-    )
+    axes = read_axes(u=u, Q=Q, R=R, B=B)
+    study = read_study(indices, transform, zeros, cv, shared, None, axes, gear_changes, method)
     links, connected = groupings.read_neighbours(neighbours, study.surveys), neighbours is not None
     study, most = replace(study, links=links), groupings.check_most_stocks(max_stocks, links, study.surveys)
     limit = check_count("max_groupings", max_groupings)

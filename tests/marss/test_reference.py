@@ -11,6 +11,7 @@ import stocktss as st
 from stocktss.marss.inference.simulation import with_gaps
 from stocktss.parallel import generator
 from tests.marss import twin
+from tests.marss.cautions import codes
 
 
 @pytest.fixture(scope="module")
@@ -55,7 +56,7 @@ def test_our_fit_is_as_high_as_the_peers_best(cases):
         )
         assert fit.loglik > expected["loglik"] - 0.01, name
         assert_allclose(twin.of_fit(fit).loglik, fit.loglik, atol=1e-6, err_msg=name)
-        assert not any("not identified" in flag for flag in fit.flags), name
+        assert "not_identified" not in codes(fit), name
 
 
 def test_em_alone_reaches_the_peers_likelihood_within_2000_iterations(cases):

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 import stocktss as st
 from stocktss.structure.grid import fit as grid
+from tests.marss.cautions import codes, text
 from tests.structure.studies import HYPOTHESES, small_study
 
 INDICES, COVARIATES = small_study()
@@ -94,10 +95,10 @@ def test_known_variances_come_from_the_cvs():
 
 def test_known_errors_that_are_too_small_are_flagged():
     def flags(cv):
-        return " ".join(st.compare_structures(INDICES, HYPOTHESES, R="known", cv=cv, **ONE_FORM).flags)
+        return codes(st.compare_structures(INDICES, HYPOTHESES, R="known", cv=cv, **ONE_FORM))
 
-    assert "times as much as their known errors" in flags(0.06)
-    assert "known errors" not in flags(0.175)
+    assert "understated_errors" in flags(0.06)
+    assert "understated_errors" not in flags(0.175)
 
 
 def test_values_without_years_follow_the_rows_as_given():
@@ -128,8 +129,10 @@ def test_index_tables_bring_their_errors():
             st.compare_structures(tables, HYPOTHESES, R="known", **ONE_FORM).table["aicc"],
             direct.table["aicc"],
         )
-    long.attrs["flags"] = ("a field has collapsed",)
-    assert "index: a field has collapsed" in st.compare_structures(long, HYPOTHESES, **ONE_FORM).flags
+    long.attrs["flags"] = (st.Caution("it stopped", "not_converged"), "a plain string")
+    ranking = st.compare_structures(long, HYPOTHESES, **ONE_FORM)
+    assert text(ranking, "not_converged") == "index: it stopped"
+    assert text(ranking, "uncoded") == "index: a plain string"
 
 
 def test_transforms_and_zeros():
@@ -172,7 +175,7 @@ def test_a_spike_is_never_ranked_on():
     spiked = ranking.table[ranking.table["flags"].str.contains("spike")]
     assert len(spiked) > 0
     assert not (spiked["loglik"] > ranking.table.query("hypothesis == 'true'")["loglik"].max() + 12).any()
-    assert "s3" in " ".join(ranking.flags)
+    assert "s3" in text(ranking, "short_survey")
 
 
 def test_a_ranking_pickles_and_prints_within_80_columns(ranking):

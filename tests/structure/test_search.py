@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import stocktss as st
+from tests.marss.cautions import text
 from tests.marss.twin import walks
 
 INDICES = np.exp(walks(3, 25, "aabbcc", q=0.1, r=0.02))
@@ -37,10 +38,11 @@ def test_neighbours_in_every_form():
 
 def test_a_local_search_says_so_and_finds_the_best():
     indices = np.exp(walks(4, 20, "aaabbbccc", q=0.1, r=0.02))
-    with pytest.warns(st.FitWarning, match="search was local"):
+    with pytest.warns(st.FitWarning, match="ranking is doubtful"):
         local = st.search_structures(indices, max_groupings=100, max_subsets=100)
     assert local.hypotheses.index[0] == "AAABBBCCC"
     assert len(local.table) < 1200
+    assert f"{len(local.table):,}" in text(local, "local_search")
 
 
 def test_calibration_tells_structure_from_chance(whole):

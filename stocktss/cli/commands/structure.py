@@ -44,7 +44,7 @@ _DEPENDENTS = {
 }
 _ONLY_FOR = {
     "probabilities": "prior prior_weight tolerance",
-    "aicc": "u Q R B max_groupings max_subsets bootstrap calibrate power leave_one_out drop_last_years max_fits",
+    "aicc": "u Q R B method max_groupings max_subsets bootstrap calibrate power leave_one_out drop_last_years max_fits",
 }
 
 
@@ -85,6 +85,7 @@ def _add_forms(add: Callable[..., object]) -> None:
     known = "known, known+equal, known+unequal, ar1"
     add("--R", **forms, help=f"observation errors: as Q (default 'diagonal and unequal'), {known}")
     add("--B", **forms, help="identity (default), 'diagonal and unequal', or a link such as 'WS->NS'")
+    add("--method", choices=["auto", "em"], help="em fits and refits by EM alone (default auto)")
 
 
 def _add_search(add: Callable[..., object]) -> None:
@@ -100,7 +101,7 @@ def _add_search(add: Callable[..., object]) -> None:
 def _add_checks(add: Callable[..., object]) -> None:
     add("--bootstrap", type=whole_number(2), metavar="N", help="add bootstrap AIC, from N replicates a model")
     add("--top", type=whole_number(), metavar="K", help="bootstrap only the best K models")
-    add("--bootstrap-method", choices=["parametric", "innovations"], help="default parametric")
+    add("--bootstrap-method", type=_not_em, choices=["parametric", "innovations"], help="default parametric")
     add("--classical", action="store_true", default=None, help="let the bootstrap's variances reach zero")
     add("--calibrate", **_COUNT, help="test the lead against N simpler, simulated studies")
     add("--power", **_COUNT, help="count the winners in N studies simulated from each truth")
@@ -113,6 +114,12 @@ def _add_checks(add: Callable[..., object]) -> None:
     add("--leave-one-out", action="store_true", help="rank again without each survey")
     add("--drop-last-years", **_COUNT, help="rank again without the last 1 to N years")
     add("--max-fits", **_COUNT, help="refuse a step of more fits (default 1000000)")
+
+
+def _not_em(text: str) -> str:
+    if text == "em":
+        raise argparse.ArgumentTypeError("is parametric or innovations; to refit by EM, use --method em")
+    return text
 
 
 def run(args: argparse.Namespace) -> None:
@@ -218,7 +225,7 @@ def _work(args: argparse.Namespace) -> dict[str, Any]:
 def _rank(args: argparse.Namespace, data: dict[str, Any]) -> "Ranking":
     from stocktss.structure import compare_structures, search_structures
 
-    options = _given(args, "transform", "zeros", "u", "Q", "R", "B", "max_fits") | workers(args)
+    options = _given(args, "transform", "zeros", "u", "Q", "R", "B", "method", "max_fits") | workers(args)
     if args.search:
         options |= _given(args, "max_stocks", "max_groupings", "max_subsets", "seed")
         return search_structures(**data, neighbours=read_neighbours(args, data["indices"]), **options)

@@ -33,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--transform", default="log", choices=["log", "none"], help="of the series (default log)")
     add("--no-standardize", action="store_true", help="centre the series, but keep their own scales")
     add("--offsets", action="store_true", help="free the level of series that lack over a tenth of the years")
+    add("--method", default="auto", choices=["auto", "em"], help="em fits by EM alone (default auto)")
     add("--bootstrap", type=whole_number(2), metavar="N", help="add bootstrap AIC, from N replicates a model")
     add("--top", type=whole_number(), metavar="K", help="bootstrap only the best K models")
     add_reading_flags(parser, "indices", "covariate")
@@ -51,7 +52,7 @@ def run(args: argparse.Namespace) -> None:
     options = {"n_trends": args.trends and range(args.trends[0], args.trends[1] + 1), "R": args.R}
     options = {name: value for name, value in options.items() if value} | workers(args)
     options |= {"transform": args.transform, "standardize": not args.no_standardize, "offsets": args.offsets}
-    dfa = fit_dfa(y, d=d, **options)
+    dfa = fit_dfa(y, d=d, method=args.method, **options)
     if args.bootstrap:
         dfa = dfa.bootstrap(args.bootstrap, top=args.top, seed=args.seed, **workers(args))
     say(dfa.summary())

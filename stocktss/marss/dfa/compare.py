@@ -39,6 +39,7 @@ def fit_dfa(
     transform: str = "none",
     standardize: bool = True,
     offsets: bool = False,
+    method: str = "auto",
     n_jobs: int | None = None,
     executor: Executor | None = None,
     progress: bool | None = None,
@@ -54,6 +55,8 @@ def fit_dfa(
         transform: ``"log"`` takes the logarithm of ``y`` first, as suits survey indices.
         standardize: Scale each series to a standard deviation of one. Otherwise they are only centred.
         offsets: Give a free offset to each series that lacks over a tenth of the steps.
+        method: ``"em"`` fits every model by EM alone, from the same starts, and so does all that later refits
+            them. ``"auto"`` finishes each climb with quasi-Newton steps.
         n_jobs, executor, progress: Threads (by default all cores) or any Executor; whether to show a bar.
 
     Returns:
@@ -66,6 +69,7 @@ def fit_dfa(
         >>> dfa.n_trends, dfa.loadings.shape
         (2, (10, 2))
     """
+    check_choice("method", method, ["auto", "em"])
     data = _read_data(y, d, check_choice("transform", transform, ["none", "log"]), standardize)
     data = data._replace(offsets=tuple(partial_series(data.y))) if offsets else data
     most = data.y.shape[1] - 1
@@ -78,7 +82,7 @@ def fit_dfa(
         raise InputError("n_trends and R each need at least one value.")
     fits: dict[tuple[int, str], MARSSFit | None] = {}
     alone = len(forms) == 1 and executor is None  # then the fit shows its own progress
-    task = functools.partial(fit_factors, data, progress if alone else False)
+    task = functools.partial(fit_factors, data, method, progress if alone else False)
     for before, count in zip([0, *counts], counts, strict=False):
         jobs = [Job(count, form, fits.get((before, form))) for form in forms]
         shown, label = False if alone else progress, counted(count, "trend")

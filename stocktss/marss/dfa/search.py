@@ -40,12 +40,12 @@ class Job(NamedTuple):
     fewer: MARSSFit | None  # the same model with fewer trends, to start from
 
 
-def fit_factors(data: Data, progress: bool | None, job: Job) -> MARSSFit | None:
+def fit_factors(data: Data, method: str, progress: bool | None, job: Job) -> MARSSFit | None:
     """None if the likelihood has no finite peak."""
     from scipy.linalg import qr
 
     names = data.y.columns[np.lexsort(data.y.fillna(np.inf).to_numpy().round(9))]
-    free = Estimator(_specify(data, names, job, triangular=False))
+    free = Estimator(_specify(data, names, job, triangular=False), method=method)
     with watched(lambda: free.stage, progress):
         starts, usual = _one_more_trend(free, job.fewer), free.guide.starts
         starts += list(usual[1:3] if starts and free.spec.n_params > _SMALL else usual)
@@ -55,7 +55,7 @@ def fit_factors(data: Data, progress: bool | None, job: Job) -> MARSSFit | None:
         loadings = free.spec.value("Z", found.theta)[0] / np.sqrt(free.guide.noise)[:, None]
         leaders = qr(loadings.T, mode="r", pivoting=True)[1][: job.n_trends]
         ordered = names[leaders].append(names.delete(leaders))
-        estimator = Estimator(_specify(data, ordered, job, triangular=True))
+        estimator = Estimator(_specify(data, ordered, job, triangular=True), method=method)
         estimate = estimator.search(ONE_CLIMB, [_carried(free.spec, found.theta, estimator.spec)])
         if math.isnan(estimate.loglik):
             return None
@@ -63,7 +63,7 @@ def fit_factors(data: Data, progress: bool | None, job: Job) -> MARSSFit | None:
             replace(peak, theta=_carried(free.spec, peak.theta, estimator.spec)) for peak in found.rivals
         ]
         estimate = replace(estimate, rivals=tuple(rivals), has_spike=found.has_spike)
-        return make_fit(estimator, sharpen(estimator, confirm_rivals(estimator, estimate)), "auto")
+        return make_fit(estimator, sharpen(estimator, confirm_rivals(estimator, estimate)), method)
 
 
 def _specify(data: Data, names: pd.Index, job: Job, triangular: bool) -> Specification:

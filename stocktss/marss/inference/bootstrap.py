@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from stocktss.arrays import Array
-from stocktss.errors import check_choice, check_count, warn
+from stocktss.errors import InputError, check_choice, check_count, warn
 from stocktss.marss.codes import HEAVY_PENALTY, HIGHER_PEAK
 from stocktss.marss.estimation.estimator import (
     ONE_CLIMB,
@@ -41,7 +41,7 @@ from stocktss.results.cautions import Cautions
 from stocktss.results.codes import FAILED_REFITS
 from stocktss.stats.intervals import bootstrap_bias, percentile_intervals
 
-METHODS = {"parametric": with_gaps, "innovations": from_innovations}
+_RESAMPLERS = {"parametric": with_gaps, "innovations": from_innovations}
 _MOST_VALUES = 2 * 10**8  # of the draws kept in memory
 _CHUNK_COST = 4.3e5  # cells × series × data sets in one task: about a tenth of a second
 _HEAVY = 0.25  # share of the mean penalty that the top 1% of replicates may carry without a flag
@@ -74,6 +74,7 @@ class Bootstrap(Result):
         method: ``"parametric"`` or ``"innovations"``.
         seed: That of the replicates.
         flags: The same as ``cautions``.
+        fit_method: How the refits climbed: ``"em"`` if the original fit did, and otherwise ``"auto"``.
     """
 
     aic: float
@@ -90,6 +91,7 @@ class Bootstrap(Result):
     method: str
     seed: int
     flags: Cautions
+    fit_method: str
 
     @property
     def answer(self) -> str:
@@ -145,9 +147,19 @@ def chunk_size(y: Array) -> int:
     return int(np.clip(_CHUNK_COST / (y.size * y.shape[1]), 1, 100))
 
 
+def check_resampling(method: str) -> None:
+    if method == "em":
+        raise InputError(
+            "A bootstrap's method is 'parametric' or 'innovations'. It refits by EM if the fit did: give method='em' "
+            "to fit(), compare_structures, search_structures or fit_dfa, and bootstrap that result."
+        )
+    check_choice("method", method, _RESAMPLERS)
+
+
 def replicate(
     spec: Specification,
     estimate: Estimate,
+    fit_method: str,
     method: str,
     refit: str,
     memo: Memo,
@@ -155,8 +167,8 @@ def replicate(
     rng: np.random.Generator,
 ) -> Replicates:
     """Refit to a chunk of resampled data sets, from the estimate, its rivals and any of the usual starts."""
-    estimator = Estimator(spec, memo)
-    data = METHODS[method](spec, estimate.theta, len(chunk), rng, memo)
+    estimator = Estimator(spec, memo, fit_method)
+    data = _RESAMPLERS[method](spec, estimate.theta, len(chunk), rng, memo)
     near = [estimator.lifted(peak.theta) for peak in (estimate, *estimate.rivals[:2])]
     if refit == "nearest":
         return estimator.refit(data, ONE_CLIMB, near[:1])
@@ -217,6 +229,7 @@ def summarise_penalties(penalties: Array) -> Penalty:
 def bootstrap(
     spec: Specification,
     estimate: Estimate,
+    fit_method: str,
     n: int,
     method: str,
     refit: str,
@@ -224,12 +237,12 @@ def bootstrap(
     max_fits: int,
     workers: Workers,
 ) -> Bootstrap:
-    check_choice("method", method, METHODS)
+    check_resampling(method)
     check_choice("refit", refit, ["highest", "nearest"])
     refuse_too_many("This bootstrap", check_count("n", n, 2), max_fits, "fewer replicates")
     check_count("n", n, 2, _MOST_VALUES // max(spec.n_params, 1))
     seed, memo = resolve_seed(seed), Memo()
-    task = functools.partial(replicate, spec, estimate, method, refit, memo)
+    task = functools.partial(replicate, spec, estimate, fit_method, method, refit, memo)
     chunks = seeded_map(task, n, chunk=chunk_size(spec.y), seed=seed, label="Bootstrap", **workers)
     found = Replicates._make(np.concatenate(column) for column in zip(*chunks, strict=True))
     guide = build_guide(spec, memo)
@@ -261,4 +274,5 @@ def bootstrap(
         method=method,
         seed=seed,
         flags=flags,
+        fit_method=fit_method,
     )

@@ -47,6 +47,7 @@ class CrossValidation(Result):
         steps: How far ahead the future was predicted.
         seed: The one that dealt the cells into folds.
         flags: The same as ``cautions``.
+        fit_method: How the refits were made: ``"em"`` or ``"reml"`` if the original fit was, or else ``"auto"``.
     """
 
     table: pd.DataFrame
@@ -54,6 +55,7 @@ class CrossValidation(Result):
     steps: int
     seed: int | None
     flags: Cautions
+    fit_method: str
 
     @property
     def log_score(self) -> float:
@@ -101,7 +103,7 @@ class CrossValidation(Result):
 
 def cross_validate(
     spec: Specification,
-    reml: bool,
+    fit_method: str,
     method: str,
     folds: int | None,
     steps: int,
@@ -117,7 +119,7 @@ def cross_validate(
         count, seed = min(_FOLDS, spec.n_obs) if folds is None else folds, resolve_seed(seed)
         fold = np.zeros(seen.shape, np.intp)
         fold[seen] = generator(seed).permutation(spec.n_obs) % check_count("folds", count, 2, spec.n_obs) + 1
-    task = functools.partial(_predict, spec, reml, fold, steps if method == "future" else 0)
+    task = functools.partial(_predict, spec, fit_method, fold, steps if method == "future" else 0)
     found = parallel_map(task, range(1, fold.max() + 1), label="Cross-validation", **workers)
     mean, variance = np.full((2, *fold.shape), np.nan)
     for k, (moments, _) in enumerate(found, 1):
@@ -137,7 +139,7 @@ def cross_validate(
         flags.append(FAILED_REFITS(f"{unconverged} of {len(found)} refits did not converge"))
     if flags:
         warn(f"The cross-validation is doubtful: {'; '.join(flags)}.")
-    return CrossValidation(table, method, steps, seed, tuple(flags))
+    return CrossValidation(table, method, steps, seed, tuple(flags), fit_method)
 
 
 def _future_folds(seen: Mask, folds: int | None, steps: int) -> NDArray[np.intp]:
@@ -164,7 +166,7 @@ def _has_maximum(spec: Specification, hidden: Mask) -> bool:
 
 
 def _predict(
-    spec: Specification, reml: bool, fold: NDArray[np.intp], steps: int, k: int
+    spec: Specification, fit_method: str, fold: NDArray[np.intp], steps: int, k: int
 ) -> tuple[Array, bool]:
     """Mean and variance of fold k's cells, and whether the refit converged. With ``steps``, the future goes too."""
     hidden, memo = fold == k, Memo()
@@ -176,9 +178,9 @@ def _predict(
         hidden[hidden.any(axis=1).argmax()] = False  # these first cells stay in, and are not scored
     rest = replace(spec, y=np.where(hidden, np.nan, spec.y))
     shows_sizes = (~np.isnan(rest.y)).sum(axis=0).min() >= 3  # a series needs values to show its size
-    estimator = Estimator(rest, memo)
+    estimator = Estimator(rest, memo, "em" if fit_method == "em" else "auto")
     estimator.guide = build_guide(rest if shows_sizes else spec, memo)
-    estimate = maximise(estimator, Method(reml=reml))
+    estimate = maximise(estimator, Method(reml=fit_method == "reml"))
     if math.isnan(estimate.loglik):
         return np.full((2, 1), np.nan), True
     thetas, scales = [estimate.theta], estimator.guide.scales

@@ -35,6 +35,7 @@ def dfa_page(dfa: DFA) -> Page:
         inputs={"Series": list(dfa.y.columns), "Rows": span(dfa.y.index), "Observations": dfa.fit.n_obs},
         settings={
             "Transform": dfa.transform,
+            "Fitted by": dfa.fit.method,
             "Series scaled to a standard deviation of one": dfa.standardize,
         },
     )

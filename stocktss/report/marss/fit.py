@@ -72,7 +72,12 @@ def bootstrap_page(boot: Bootstrap) -> Page:
         ],
         figures=charts(boot, prefix="bootstrap_"),
         tables=[Table("Parameters", table, note=note, max_rows=150)] if len(table) else [],
-        settings={"Bootstrap": boot.method, "Replicates": boot.n, "Seed": boot.seed},
+        settings={
+            "Bootstrap": boot.method,
+            "Replicates": boot.n,
+            "Seed": boot.seed,
+            "Fitted by": boot.fit_method,
+        },
     )
 
 
@@ -91,6 +96,7 @@ def validation_page(validation: CrossValidation) -> Page:
             Table("Scores by series", validation.scores, note=note, formats={"coverage": ".0%"}),
             Table("Left-out cells", validation.table),
         ],
+        settings={"Fitted by": validation.fit_method},
     )
 
 

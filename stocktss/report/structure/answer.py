@@ -24,7 +24,7 @@ _FORMATS: dict[str, Format] = {
     **dict.fromkeys(["weight", "support"], partial(short_percent, decimals=1)),
     "wins": ".0%",
 }
-_SETTINGS = {"u": "Forms of u", "Q": "Forms of Q", "R": "Forms of R", "B": "Forms of B"}
+_SETTINGS = {axis: f"Forms of {axis}" for axis in "uQRB"} | {"method": "Fitted by"}
 
 
 @page(of=Ranking)

@@ -19,7 +19,11 @@ def calibration_page(found: Calibration) -> Page:
         answer=found.answer,
         cautions=[*sentences(found.cautions), NOT_PROOF],
         figures=charts(found),
-        settings={"Studies simulated for calibration": len(found.chance_leads), "Seed": found.seed},
+        settings={
+            "Studies simulated for calibration": len(found.chance_leads),
+            "Seed": found.seed,
+            "Fitted by": found.fit_method,
+        },
     )
 
 
@@ -41,7 +45,11 @@ def power_page(power: Power) -> Page:
         ],
         figures=charts(power),
         tables=[Table("Power", table, note=note, formats=formats, max_rows=60)],
-        settings={"Studies simulated for each truth": power.n, "Seed": power.seed},
+        settings={
+            "Studies simulated for each truth": power.n,
+            "Seed": power.seed,
+            "Fitted by": power.fit_method,
+        },
     )
 
 

@@ -18,12 +18,12 @@ import numpy as np
 import pandas as pd
 
 from stocktss.arrays import Array
-from stocktss.errors import check_choice, check_count
+from stocktss.errors import check_count
 from stocktss.marss.codes import CRITERIA_DISAGREE
 from stocktss.marss.estimation.estimator import QUICK, Estimate, Estimator
 from stocktss.marss.estimation.memo import Memo
 from stocktss.marss.estimation.starts import series_noise
-from stocktss.marss.inference.bootstrap import METHODS, chunk_size, replicate, summarise_penalties
+from stocktss.marss.inference.bootstrap import check_resampling, chunk_size, replicate, summarise_penalties
 from stocktss.marss.inference.simulation import with_gaps
 from stocktss.marss.specification.arguments import Specification
 from stocktss.parallel import Workers, generator, parallel_map, refuse_too_many, resolve_seed
@@ -41,7 +41,7 @@ _SURE = 2.0  # Monte Carlo errors by which a lead must exceed zero
 _FLOORS = {"R": 0.25, "Q": 0.05}
 
 
-class Options(NamedTuple):
+class AicbOptions(NamedTuple):
     """The arguments of ``Ranking.bootstrap``."""
 
     n: int
@@ -68,11 +68,11 @@ def bootstrap_grid(
     models: pd.DataFrame,
     hypotheses: pd.DataFrame,
     preferred: int,
-    options: Options,
+    options: AicbOptions,
     workers: Workers,
 ) -> GridBootstrap:
     n, method, classical, top, n_wins, seed, max_fits = options
-    check_choice("method", method, METHODS)
+    check_resampling(method)
     n, ranked = check_count("n", n, 2), int(np.isfinite(models["aicc"]).sum())
     count = ranked if top is None else min(ranked, check_count("top", top))
     n_wins = min(n, _MOST_WINS) if n_wins is None else check_count("n_wins", n_wins, 0)
@@ -88,21 +88,13 @@ def bootstrap_grid(
     if n_wins:
         truth = outcomes[preferred]
         data = with_gaps(*truth.as_truth(study), n_wins, generator(seed, 0, 1))
-        shares = win_shares(
-            simulated_aicc(study, rivals, data, workers, "Counting wins"), rivals, hypotheses.index
-        )
+        aicc = simulated_aicc(study, rivals, data, workers, "Counting wins")
+        shares, name = win_shares(aicc, rivals, hypotheses.index), truth.candidate.hypothesis.name
         hypotheses = with_columns(hypotheses, shares.to_frame("wins"))
-        name = truth.candidate.hypothesis.name
-        answer += (
-            f" If the preferred model is true, {name} wins {shares[name]:.0%} of {n_wins} simulated studies."
-        )
+        wins = f"{shares[name]:.0%} of {n_wins} simulated studies"
+        answer += f" If the preferred model is true, {name} wins {wins}."
     draws = pd.DataFrame(penalties.T, pd.RangeIndex(1, n + 1, name="replicate"))
-    settings: dict[str, object] = {
-        "bootstrap": method,
-        "classical": bool(classical),
-        "replicates": n,
-        "seed": seed,
-    }
+    settings = {"bootstrap": method, "classical": bool(classical), "replicates": n, "seed": seed}
     return GridBootstrap(models, hypotheses, draws, answer, flags, settings)
 
 
@@ -117,9 +109,8 @@ def _penalties(
 ) -> Array:
     size, estimates = chunk_size(study.y), [outcome.estimate for outcome in outcomes]
     if not classical:
-        estimates = parallel_map(
-            functools.partial(_fit_off_zero, study), outcomes, label="Fitting", **workers
-        )
+        off_zero = functools.partial(_fit_off_zero, study)
+        estimates = parallel_map(off_zero, outcomes, label="Fitting", **workers)
     chunks = [range(first, min(first + size, n)) for first in range(0, n, size)]
     tasks = [(*fit, chunk) for fit in zip(outcomes, estimates, strict=True) for chunk in chunks]
     work = functools.partial(_chunk_penalties, study, method, classical, seed)
@@ -133,12 +124,13 @@ def _chunk_penalties(
     spec = study.specification(outcome.candidate)
     spec = spec if classical else with_floors(spec)
     # One Memo for the whole grid would keep the arrays of thousands of models.
-    found = replicate(spec, estimate, method, "highest", Memo(), chunk, generator(seed, chunk.start))
+    memo, rng = Memo(), generator(seed, chunk.start)
+    found = replicate(spec, estimate, study.method, method, "highest", memo, chunk, rng)
     return 2 * (outcome.estimate.loglik - estimate.loglik) + 4 * (estimate.loglik - found.original_loglik)
 
 
 def _fit_off_zero(study: Study, outcome: Outcome) -> Estimate:
-    estimator = Estimator(with_floors(study.specification(outcome.candidate)))
+    estimator = Estimator(with_floors(study.specification(outcome.candidate)), method=study.method)
     found = estimator.search(QUICK, [estimator.lifted(outcome.estimate.theta), *estimator.guide.starts])
     return replace(found, information=None)
 
@@ -177,10 +169,8 @@ def _with_aicb(models: pd.DataFrame, penalties: Array) -> tuple[pd.DataFrame, li
 def _by_hypothesis(hypotheses: pd.DataFrame, models: pd.DataFrame) -> pd.DataFrame:
     """Each hypothesis's lowest AICb and lowest median form, which need not be those of its best model by AICc."""
     lowest = models.sort_values("aicb", kind="stable").drop_duplicates("hypothesis").set_index("hypothesis")
-    added = lowest[["aicb", "aicb_se", "delta_aicb"]].join(
-        models.groupby("hypothesis")[["aicb_median", "delta_aicb_median"]].min()
-    )
-    return with_columns(hypotheses, added)
+    medians = models.groupby("hypothesis")[["aicb_median", "delta_aicb_median"]].min()
+    return with_columns(hypotheses, lowest[["aicb", "aicb_se", "delta_aicb"]].join(medians))
 
 
 def _verdict(models: pd.DataFrame, penalties: Array, model_flags: list[Cautions]) -> tuple[str, Cautions]:

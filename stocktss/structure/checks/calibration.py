@@ -40,6 +40,7 @@ class Calibration(Result):
         seed: That of the simulations.
         flags: The same as ``cautions``.
         persistence: The correlation of the simulated errors from year to year.
+        fit_method: ``"auto"`` or ``"em"``, by which the simulated data were fitted.
     """
 
     leader: str
@@ -49,7 +50,8 @@ class Calibration(Result):
     p_value: float
     seed: int
     flags: Cautions
-    persistence: float = 0.0
+    persistence: float
+    fit_method: str
 
     @property
     def answer(self) -> str:
@@ -90,7 +92,8 @@ def calibrate(
     work = f"Calibrating {fits:,} models on {check_count('n', n):,} data sets"
     refuse_too_many(work, n * fits, max_fits, "fewer data sets, neighbours or a lower max_stocks")
     truth, seed = simpler[0], resolve_seed(seed)
-    source = to_simulate(truth.as_truth(study), check_persistence(persistence), outcomes[0].as_truth(study))
+    persistence, witness = check_persistence(persistence), outcomes[0].as_truth(study)
+    source = to_simulate(truth.as_truth(study), persistence, witness, study.method)
     data = with_gaps(*source, n, generator(seed))
     if search is None:
         candidates = [outcome.candidate for outcome in outcomes]
@@ -107,6 +110,6 @@ def calibrate(
         flags.append(CHANCE_LEAD(f"a lead this large arises by chance (p = {p_value:.2g})"))
     if flags:
         warn(f"The ranking is doubtful: {flags[0]}.")
-    simpler_name = truth.candidate.hypothesis.name
+    names = leader.name, truth.candidate.hypothesis.name
     chance = pd.Series(leads, pd.RangeIndex(1, n + 1, name="simulation"), name="lead")
-    return Calibration(leader.name, simpler_name, lead, chance, p_value, seed, tuple(flags), source.rho)
+    return Calibration(*names, lead, chance, p_value, seed, tuple(flags), source.rho, study.method)

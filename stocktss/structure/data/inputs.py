@@ -40,7 +40,9 @@ def read_study(
     by_area: CovariatesLike | None,
     axes: Axes,
     gear_changes: GearLike | None = None,
+    method: str = "auto",
 ) -> Study:
+    check_choice("method", method, ["auto", "em"])
     check_choice("transform", transform, ["log", "log-z", "none"])
     given, own_cv = _estimates_and_cvs(indices)
     table = _read_indices(given, transform, check_choice("zeros", zeros, ["error", "gap"]))
@@ -72,7 +74,9 @@ def read_study(
     }
     _check_covariate_names([*common, *areas])
     y, notes = np.array(y, order="C"), (_cautions(indices), read_gear_changes(gear_changes, table), spreads)
-    return Study(y, years, table.columns, known, common, areas, axes, transform, len(years), *notes)
+    return Study(
+        y, years, table.columns, known, common, areas, axes, transform, len(years), *notes, None, method
+    )
 
 
 def read_gear_changes(given: GearLike | None, indices: pd.DataFrame) -> tuple[tuple[str, int], ...]:

@@ -80,6 +80,7 @@ class Study:
     gear_changes: tuple[tuple[str, int], ...] = ()  # a survey, and the first row of its new gear
     spreads: pd.Series | None = None  # the SD by which each survey's log index was divided, if it was
     links: tuple[int, ...] | None = None  # in a search, each survey's neighbours as bits
+    method: str = "auto"  # by which its models are fitted, as for an Estimator
 
     def candidates(
         self, hypotheses: Iterable[Hypothesis], covariates: Labels | None = None

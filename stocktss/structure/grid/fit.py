@@ -128,7 +128,7 @@ def _fit_batch(study: Study, jobs: list[_Job]) -> list[Outcome]:
 def _fit(study: Study, job: _Job, memo: Memo) -> Outcome:
     spec = study.specification(job.candidate)
     try:
-        estimator = Estimator(spec, memo)
+        estimator = Estimator(spec, memo, study.method)
         estimate = estimator.search(job.effort, _starts(study, job, estimator))
         if job.earlier is not None:
             before = job.earlier.estimate
@@ -178,7 +178,7 @@ def _aicc_of_chunk(study: Study, task: tuple[Sequence[Candidate], Array]) -> Arr
     columns, memo = [], Memo()
     for candidate in candidates:
         spec = replace(study.specification(candidate), y=np.ascontiguousarray(data[0]))
-        estimator = Estimator(spec, memo)
+        estimator = Estimator(spec, memo, study.method)
         loglik = estimator.refit(data, REFIT, estimator.guide.starts).loglik
         columns.append(criteria.aicc(0.0, spec.n_params, spec.n_obs) - 2 * loglik)
     return np.array(columns).T

@@ -49,11 +49,11 @@ class Truth(NamedTuple):
         theta[spec.slices["rho"]] = rho
         return Truth(spec, theta)
 
-    def refitted(self) -> "Truth":
+    def refitted(self, method: str) -> "Truth":
         """Fitted again with errors that persist: a model without them puts their part into Q."""
         if self.spec.persists:
             return self
-        estimator = Estimator(_persisting(self.spec))
+        estimator = Estimator(_persisting(self.spec), method=method)
         near = estimator.lifted(np.insert(self.theta, estimator.spec.slices["rho"].start, _FIRST_RHO))
         found = estimator.search(QUICK, [near, *estimator.guide.starts])
         return self if math.isnan(found.loglik) else Truth(estimator.spec, found.theta)
@@ -67,11 +67,11 @@ def check_persistence(given: float | None) -> float | None:
     return None if given is None else check_number("persistence", given, -1, 1, strict=True)
 
 
-def to_simulate(truth: Truth, persistence: float | None, witness: Truth) -> Truth:
+def to_simulate(truth: Truth, persistence: float | None, witness: Truth, method: str) -> Truth:
     """The truth with the errors that were asked for, or by default with those that ``witness`` shows."""
     if persistence is not None:
         return truth.with_rho(persistence)
-    return truth.refitted() if witness.spec.persists or autocorrelation(witness) else truth
+    return truth.refitted(method) if witness.spec.persists or autocorrelation(witness) else truth
 
 
 def describe_errors(rho: float) -> str:

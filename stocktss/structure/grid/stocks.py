@@ -26,14 +26,10 @@ from stocktss.structure.data.study import Candidate, Hypothesis, Study
 class _StockEstimator(Estimator):
     """Fits ``y`` in the arrays of another stock's model. All its surveys are one pool."""
 
-    def __init__(self, spec: Specification, problem: Problem, y: Array, guide: Guide) -> None:
+    def __init__(self, spec: Specification, problem: Problem, y: Array, guide: Guide, method: str) -> None:
         work = new_workspace(problem.system, y, np.zeros(y.shape[1], np.intp))
-        self.spec, self.problem, self.guide, self._memo = (
-            spec,
-            problem._replace(y=y, work=work),
-            guide,
-            Memo(),
-        )
+        self.spec, self.guide, self.method, self._memo = spec, guide, method, Memo()
+        self.problem = problem._replace(y=y, work=work)
 
 
 def fit_stocks(study: Study, model: Candidate, data: Array, stocks: list[int]) -> tuple[Array, Array]:
@@ -52,7 +48,9 @@ def fit_stocks(study: Study, model: Candidate, data: Array, stocks: list[int]) -
         shape = bits if model.R in KNOWN else (len(columns), changes)
         spec, problem = memo.get(shape, _set_up, study, model, columns, changes)
         own = _part_of(guide, columns, kept, owners[kept] < 0, spec)
-        estimator = _StockEstimator(spec, problem, np.ascontiguousarray(data[0][:, columns]), own)
+        estimator = _StockEstimator(
+            spec, problem, np.ascontiguousarray(data[0][:, columns]), own, study.method
+        )
         effort, starts = (QUICK, own.starts[::2]) if model.B == "identity" else (THOROUGH, own.starts)
         found = estimator.refit(data[:, :, columns], effort, starts)
         logliks[k], thetas[k, kept] = found.loglik, found.theta[0]
@@ -96,10 +94,7 @@ def _part_of(
     spread = noise.size / (1 / noise).sum(keepdims=True)
     roots = np.where(of_stock, np.sqrt(spread / guide.spread), 1.0)
     roots[spec.slices["B"]] = 1.0
-    starts, scales, typical = (
-        guide.starts.compress(kept, 1) * roots**2,
-        guide.scales[kept],
-        guide.typical[kept],
-    )
+    starts = guide.starts.compress(kept, 1) * roots**2
+    scales, typical = guide.scales[kept] * roots, guide.typical[kept] * roots
     collapsible, state = guide.collapsible[columns], guide.state[columns]
-    return Guide(starts, scales * roots, noise, collapsible, spread, typical * roots, state)
+    return Guide(starts, scales, noise, collapsible, spread, typical, state)

@@ -11,6 +11,7 @@ import stocktss as st
 from stocktss.datasets import make_trends
 from stocktss.marss.dfa.rotation import rotate_like, varimax
 from tests.marss import twin
+from tests.marss.cautions import codes, text
 
 EXAMPLE = make_trends.make()
 INDICES, WARMTH = EXAMPLE["indices"].iloc[:, [0, 2, 3, 4, 6, 8]], EXAMPLE["temperature"]
@@ -71,7 +72,7 @@ def test_a_series_that_starts_late_needs_an_offset():
     plain, freed = (
         st.fit_dfa(y, 1, "diagonal and equal", standardize=False, offsets=on) for on in (False, True)
     )
-    assert "the years of y3 are not typical" in plain.flags[0] and freed.flags == ()
+    assert "y3" in text(plain, "off_centre") and freed.flags == ()
     assert plain.loadings["trend_1"]["y3"] < 0.8 * plain.loadings["trend_1"]["y1"]
     assert_allclose(freed.loadings, freed.loadings.iloc[0, 0], rtol=0.1)
 
@@ -114,8 +115,8 @@ def test_other_models_and_doubts(dfa):
     assert dfa.model(1).loadings.shape == (6, 1) and "behind the best" in dfa.model(1).answer
     with pytest.raises(st.InputError, match="There are: 2 trends with R"):
         dfa.model(2, "unconstrained")
-    with pytest.warns(st.FitWarning, match="the most trends that were tried"):
-        st.fit_dfa(INDICES, **OPTIONS | {"n_trends": [1, 2]})
+    with pytest.warns(st.FitWarning, match="factor analysis is doubtful"):
+        assert "most_trends" in codes(st.fit_dfa(INDICES, **OPTIONS | {"n_trends": [1, 2]}))
 
 
 def test_a_larger_form_of_r_is_no_lower():

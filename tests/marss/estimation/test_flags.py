@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 
 import stocktss as st
 from stocktss.marss.estimation import progress
+from tests.marss.cautions import codes, text
 from tests.marss.twin import walks
 
 YEAR = np.arange(1990.0, 2020)
@@ -35,7 +36,9 @@ def test_a_regression_on_powers_of_the_year_is_least_squares(degree, reml):
 def test_a_true_ridge_beside_a_narrow_one_is_named_alone():
     wave = np.sin(YEAR)
     d = pd.DataFrame({"year": YEAR, "square": YEAR**2, "wave": wave, "twice": 2 * wave})
-    assert st.MARSS(CURVE, **REGRESSION, d=d).fit().flags == ("not identified: D.(y1,wave), D.(y1,twice)",)
+    fit = st.MARSS(CURVE, **REGRESSION, d=d).fit()
+    assert codes(fit) == ["not_identified"]
+    assert [name for name in fit.params.index if name in fit.flags[0]] == ["D.(y1,wave)", "D.(y1,twice)"]
 
 
 def test_a_factor_model_is_identified_whichever_series_comes_first():
@@ -44,7 +47,7 @@ def test_a_factor_model_is_identified_whichever_series_comes_first():
     y = rng.normal(size=(200, 2)).cumsum(axis=0) @ loadings.T + rng.normal(size=(200, 6))
     model = {"a": "zero", "u": "zero", "Q": "identity", "x0": "zero", "V0": 5 * np.eye(2)}
     Z = [[f"z{i}{j}" for j in range(2)] for i in range(6)]
-    assert "not identified: Z" in st.MARSS(y, Z=Z, **model).fit().flags[-1]
+    assert "Z." in text(st.MARSS(y, Z=Z, **model).fit(), "not_identified")
     Z[0][1] = 0
     weak, strong = (st.MARSS(data, Z=Z, **model).fit() for data in (y, y[:, ::-1]))
     assert weak.flags == strong.flags == ()
@@ -65,7 +68,7 @@ def test_a_variance_at_zero_is_given_its_period():
         np.r_[np.tile([0.1, -0.1], 10), np.random.default_rng(0).normal(size=20).cumsum()], range(1980, 2020)
     )
     fit = st.MARSS(y, u="zero", Q=[[["early" if year < 2000 else "late"]] for year in y.index]).fit()
-    assert fit.flags == ("process variance at zero for y1 in 1980 to 1999",)
+    assert codes(fit) == ["no_process_variance"] and "y1 in 1980 to 1999" in fit.flags[0]
     assert fit.conf_int()["se"].isna().to_dict() == {name: name == "Q.early" for name in fit.params.index}
 
 
@@ -76,13 +79,13 @@ def test_a_spike_that_a_tiny_v0_keeps_finite_is_not_the_answer(jitter):
     shared, options = np.full((2, 2), 900.0), {"u": "zero", "Q": "diagonal and equal", "tinitx": 1}
     fit, plain = (st.MARSS(y, V0=shared + size * np.eye(2), **options).fit() for size in (jitter, 0))
     assert fit.params["R.diag"] == pytest.approx(plain.params["R.diag"], rel=0.01)
-    assert fit.params["R.diag"] > 0.05 and "spike" in fit.flags[0]
+    assert fit.params["R.diag"] > 0.05 and codes(fit)[0] == "spike"
     assert (fit.bootstrap(20, seed=1, n_jobs=1).params["R.diag"].dropna() > jitter).all()
 
 
 def test_such_a_spike_is_given_with_a_flag_if_the_later_rows_clearly_favour_it():
     fit = st.MARSS(np.sin(np.arange(30) / 3), V0=1e-6, tinitx=1).fit()
-    assert any("a tiny variance in V0 keeps finite" in flag for flag in fit.flags)
+    assert "rests_on_v0" in codes(fit)
     assert fit.params["R.diag"] < 1e-6
 
 

@@ -15,6 +15,7 @@ from stocktss.marss.estimation.memo import Memo
 from stocktss.marss.inference.bootstrap import summarise_penalties
 from tests.kalman import dense
 from tests.marss import twin
+from tests.marss.cautions import codes
 from tests.marss.twin import walks
 
 Y = walks(7, 20, "aab")
@@ -235,7 +236,7 @@ def test_failed_and_dominant_replicates_are_reported():
     penalty = summarise_penalties(np.r_[np.full(197, 10.0), 5000, np.nan, np.nan])
     assert (penalty.n_failed, penalty.median) == (2, 10)
     assert "2 of 200" in penalty.flags[0]
-    assert "few replicates" in penalty.flags[1]
+    assert codes(penalty) == ["failed_refits", "heavy_penalty"]
 
 
 def test_too_large_a_bootstrap_is_refused(fit):
@@ -268,5 +269,7 @@ def test_residual_flags_allow_for_the_number_of_series():
     y["wave"] = np.sin(np.arange(40) / 3)
     fit = st.MARSS(y, Z="onestate", a=0, u=0, x0=0, Q="zero", R="identity").fit()
     assert (fit.residual_tests()["ljung_box_p"].drop("wave") < 0.05).any()
-    assert fit.residual_flags()[0].startswith("the residuals of wave are autocorrelated")
+    failed = fit.residual_flags()
+    assert failed[0].code == "autocorrelated" and "wave" in failed[0]
+    assert fit.cautions == fit.flags + failed
     assert_allclose(fit.residual_diagnostics()["acf_bound"], 1.96 / np.sqrt(40))

@@ -24,7 +24,9 @@ def test_refits_reach_the_peaks_of_the_thorough_search(options, floors):
     spec = st.MARSS(walks(5, 24, q=0.01, r=0.1), Z=list("aabb"), **options)._spec
     estimator = Estimator(with_floors(spec) if floors else spec)
     spec, estimate = estimator.spec, estimator.search(THOROUGH)
-    quick = replicate(spec, estimate, "parametric", "highest", Memo(), range(50), np.random.default_rng(2))
+    quick = replicate(
+        spec, estimate, "auto", "parametric", "highest", Memo(), range(50), np.random.default_rng(2)
+    )
     data = with_gaps(spec, estimate.theta, 50, np.random.default_rng(2))
     thorough = estimator.refit(data, THOROUGH, [estimator.lifted(estimate.theta), *estimator.guide.starts])
     assert (quick.loglik < thorough.loglik - 0.01).sum() <= 1

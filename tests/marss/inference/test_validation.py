@@ -7,6 +7,7 @@ from scipy import stats
 
 import stocktss as st
 from tests.kalman import dense
+from tests.marss.cautions import text
 from tests.marss.twin import walks
 
 Y = walks(7, 20, "aab")
@@ -52,12 +53,13 @@ def test_the_future_is_forecast_from_the_past_alone():
 def test_a_series_that_the_past_says_nothing_of_is_not_scored(late, options):
     y = walks(7, 20, "aab", gaps=0)
     y.loc[:2007, late] = np.nan
-    with pytest.warns(st.FitWarning, match="cells are not scored"):
+    with pytest.warns(st.FitWarning, match="cross-validation is doubtful"):
         found = (
             st.MARSS(y, Z=Z, Q="diagonal and equal", u="equal", R=np.eye(3) / 30, **options)
             .fit()
             .cross_validate("future", folds=3)
         )
+    assert "3 of 9" in text(found, "unscored_cells")
     assert list(found.table.index[found.table["z"].isna()]) == [(2008, late)]
 
 

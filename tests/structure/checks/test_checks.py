@@ -8,6 +8,7 @@ import stocktss as st
 from stocktss.marss.estimation.estimator import THOROUGH, Estimator
 from stocktss.structure.checks.aicb import with_floors
 from tests.marss import twin
+from tests.marss.cautions import codes
 from tests.structure.studies import HYPOTHESES, small_study
 
 INDICES, COVARIATES = small_study()
@@ -34,7 +35,7 @@ def test_a_rankings_classical_aicb_is_that_of_its_fits(ranking):
         ranking.penalty_summary()
     assert boot.table["aicb"][3:].isna().all()
     assert boot.table["delta_aicb"].min() == 0
-    assert "AICb compares no hypotheses" in " ".join(ranking.bootstrap(5, top=1, n_wins=0).flags)
+    assert "no_aicb_rival" in codes(ranking.bootstrap(5, top=1, n_wins=0))
     assert boot.hypotheses["wins"].sum() == pytest.approx(1)
     assert boot.hypotheses.at["true", "wins"] > 0.8
     assert "aicb" not in ranking.table
@@ -76,9 +77,10 @@ def test_a_short_survey_carries_only_the_classical_penalty_and_units_change_neit
 
 def test_a_lead_within_monte_carlo_error_is_flagged():
     twins = st.compare_structures(INDICES, HYPOTHESES[["true"]].assign(same=HYPOTHESES["true"]), **FORMS)
-    assert "group the surveys in the same way" in " ".join(twins.flags)
-    with pytest.warns(st.FitWarning, match="within Monte Carlo error"):
-        assert twins.bootstrap(20, seed=1).hypotheses["wins"].tolist() == [0.5, 0.5]
+    assert "same_grouping" in codes(twins)
+    with pytest.warns(st.FitWarning, match="bootstrap ranking is doubtful"):
+        boot = twins.bootstrap(20, seed=1)
+    assert "few_simulations" in codes(boot) and boot.hypotheses["wins"].tolist() == [0.5, 0.5]
 
 
 def test_too_much_work_is_refused(ranking):

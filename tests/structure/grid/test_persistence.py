@@ -12,6 +12,7 @@ from stocktss.marss.estimation.estimator import Estimator
 from stocktss.marss.inference.simulation import with_gaps
 from stocktss.parallel import generator
 from stocktss.structure.grid.persistence import Truth
+from tests.marss.cautions import codes, text
 from tests.plots.checks import check_figure
 from tests.structure.studies import HYPOTHESES, persistent_study
 
@@ -99,7 +100,7 @@ def test_independent_errors_are_nested_in_it(ranking):
     logliks = ranking.table.pivot(index="hypothesis", columns="R", values="loglik")
     assert (logliks["ar1"] > logliks["diagonal and unequal"]).all()
     assert ranking.table.at[ranking.preferred_row, "R"] == "ar1"
-    assert "autocorrelated" not in " ".join(ranking.flags)
+    assert "autocorrelated" not in codes(ranking)
     interval = ranking.preferred.conf_int().loc["rho.all"]
     assert 0 < interval["lower"] < interval["estimate"] < interval["upper"] < 1
 
@@ -124,10 +125,8 @@ def test_its_figures(ranking, kind):
 def test_autocorrelated_residuals_are_flagged_and_others_seldom():
     def flagged(seed, rho):
         y = persistent_study(seed, rho, "aaaaaa")
-        flags = st.compare_structures(y, {"one": list("AAAAAA"), "two": list("AAABBB")}, **FORM).flags
-        return any(
-            "autocorrelated" in flag and "R='ar1'" in flag and "probabilities" in flag for flag in flags
-        )
+        ranking = st.compare_structures(y, {"one": list("AAAAAA"), "two": list("AAABBB")}, **FORM)
+        return "R='ar1'" in text(ranking, "autocorrelated")
 
     assert sum(flagged(seed, 0.5) for seed in range(10)) >= 9
     assert sum(flagged(seed, 0.0) for seed in range(20)) <= 1
@@ -145,7 +144,7 @@ def test_a_chosen_persistence_keeps_the_errors_variance():
 def test_power_and_calibration_simulate_the_persistence_that_the_data_show():
     hypotheses = pd.DataFrame({"one": list("AAAA"), "two": list("AABB"), "other": list("ABAB")}, Y.columns)
     shown, absent = (st.compare_structures(persistent_study(2, rho), hypotheses, **FORM) for rho in (0.7, 0))
-    assert ["autocorrelated" in " ".join(each.flags) for each in (shown, absent)] == [True, False]
+    assert ["autocorrelated" in codes(each) for each in (shown, absent)] == [True, False]
     default, plain = (
         st.structure_power(shown.model("one"), hypotheses, 40, persistence=rho, seed=1) for rho in (None, 0)
     )

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import stocktss as st
+from tests.marss.cautions import codes, text
 from tests.structure.studies import HYPOTHESES, read_study
 
 FORM = {"Q": "diagonal and unequal", "transform": "none"}
@@ -27,13 +28,13 @@ def test_a_decline_is_not_reported_for_a_stock_that_rose():
     assert ranking.model(1).conf_int().at["u.all", "upper"] < 0
     assert ranking.preferred_row == 0
     assert ranking.preferred.params["u.S"] == pytest.approx(np.log(36) / 24, abs=0.02)
-    assert any("row 1 is not preferred" in flag and "s2" in flag for flag in ranking.flags)
+    assert all(part in text(ranking, "disputed_growth") for part in ("row 1", "s2"))
 
 
 def test_a_shared_rate_that_a_path_runs_against_is_flagged():
-    flags = st.compare_structures(diverging(0), HYPOTHESES[["true"]], u="equal", **FORM).flags
-    assert sum("does not describe" in flag for flag in flags) == 1
-    assert any("does not describe S, whose path rose by 0.1" in flag for flag in flags)
+    ranking = st.compare_structures(diverging(0), HYPOTHESES[["true"]], u="equal", **FORM)
+    assert codes(ranking).count("disputed_growth") == 1
+    assert "S, whose path rose by 0.1" in text(ranking, "disputed_growth")
 
 
 def test_a_simpler_model_that_agrees_stays_preferred():
@@ -44,7 +45,7 @@ def test_a_simpler_model_that_agrees_stays_preferred():
     ranking = st.compare_structures(y, HYPOTHESES[["true"]], **FORM)
     assert ranking.table["u"].to_list() == ["unequal", "equal"]
     assert ranking.preferred_row == 1
-    assert "growth rate" not in " ".join(ranking.flags)
+    assert "disputed_growth" not in codes(ranking)
 
 
 def test_real_horse_mackerel_in_the_south_did_not_decline(shared):

@@ -12,6 +12,7 @@ from stocktss.marss.inference.simulation import with_gaps
 from stocktss.parallel import generator
 from stocktss.structure.grid import splitting
 from stocktss.structure.grid.persistence import Truth
+from tests.marss.cautions import codes
 from tests.marss.twin import walks
 
 INDICES = np.exp(walks(3, 20, "aabbc", q=0.02, r=0.06))
@@ -70,7 +71,7 @@ def test_it_travels_to_workers_and_shows_progress(capsys):
     assert shared.table.equals(alone.table)
     assert pickle.loads(pickle.dumps(shared)).same_stock.equals(alone.same_stock)
     assert "exact over all 41 groupings" in shared.answer
-    assert "local" not in " ".join(shared.flags)
+    assert "local_search" not in codes(shared)
 
 
 def test_a_stock_without_a_finite_peak_spoils_only_its_own_groupings():
