@@ -178,12 +178,13 @@ def _predict(
         hidden[hidden.any(axis=1).argmax()] = False  # these first cells stay in, and are not scored
     rest = replace(spec, y=np.where(hidden, np.nan, spec.y))
     shows_sizes = (~np.isnan(rest.y)).sum(axis=0).min() >= 3  # a series needs values to show its size
+    guide = build_guide(rest if shows_sizes else spec, memo)  # first, so that the memo takes those sizes
     estimator = Estimator(rest, memo, "em" if fit_method == "em" else "auto")
-    estimator.guide = build_guide(rest if shows_sizes else spec, memo)
+    estimator.guide = guide
     estimate = maximise(estimator, Method(reml=fit_method == "reml"))
     if math.isnan(estimate.loglik):
         return np.full((2, 1), np.nan), True
-    thetas, scales = [estimate.theta], estimator.guide.scales
+    thetas, scales = [estimate.theta], guide.scales
     # A prediction that moves with a value that the data leave open is none.
     if estimate.information is not None:
         open_values = np.abs(estimate.information.diagonal()) * scales**2 < NO_INFORMATION

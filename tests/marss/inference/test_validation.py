@@ -49,6 +49,7 @@ def test_the_future_is_forecast_from_the_past_alone():
 
 
 @pytest.mark.parametrize("options", [{}, {"diffuse": True}])
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("late", ["s1", "s2"])
 def test_a_series_that_the_past_says_nothing_of_is_not_scored(late, options):
     y = walks(7, 20, "aab", gaps=0)
@@ -59,7 +60,7 @@ def test_a_series_that_the_past_says_nothing_of_is_not_scored(late, options):
             .fit()
             .cross_validate("future", folds=3)
         )
-    assert "3 of 9" in text(found, "unscored_cells")
+    assert "1 of 8" in text(found, "unscored_cells")
     assert list(found.table.index[found.table["z"].isna()]) == [(2008, late)]
 
 
