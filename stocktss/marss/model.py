@@ -100,20 +100,8 @@ class MARSS:
         diffuse: DiffuseLike = False,
         **unknown: Never,
     ) -> None:
-        matrices = {
-            "Z": Z,
-            "a": a,
-            "R": R,
-            "B": B,
-            "u": u,
-            "Q": Q,
-            "C": C,
-            "D": D,
-            "x0": x0,
-            "V0": V0,
-            "G": G,
-            "H": H,
-        }
+        of_series = {"Z": Z, "a": a, "R": R, "D": D, "H": H}
+        matrices = of_series | {"B": B, "u": u, "Q": Q, "C": C, "G": G, "x0": x0, "V0": V0}
         for name in unknown:
             hint = f" {_IN_R[name]}" if name in _IN_R else suggest(name, [*matrices, "tinitx", "diffuse"])
             raise InputError(f"MARSS has no argument {name}=.{hint}")

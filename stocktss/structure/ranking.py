@@ -18,7 +18,7 @@ from stocktss.marss.inference import residuals
 from stocktss.marss.inference.bootstrap import describe_penalties
 from stocktss.marss.inference.prediction import long_form
 from stocktss.marss.result import MARSSFit, make_fit
-from stocktss.parallel import MOST_FITS, Workers
+from stocktss.parallel import MOST_FITS, Workers, resolve_seed
 from stocktss.results import Result, Summary, Tables, caution_lines, wrap
 from stocktss.results.cautions import Cautions
 from stocktss.results.views import as_html
@@ -59,6 +59,7 @@ class Ranking(Result):
         answer: The ranking by AICc, in a few sentences.
         flags: The cautions about the ranking. ``cautions`` adds those about the preferred model's residuals.
         settings: The transform, the forms, the ``method`` of every fit and refit, and those of any search or bootstrap.
+        preferred_row: The label of the preferred model in ``table``.
         penalties: After ``bootstrap``, its penalties: replicates by rows of ``table``.
     """
 
@@ -67,9 +68,9 @@ class Ranking(Result):
     answer: str
     flags: Cautions
     settings: dict[str, Any]
+    preferred_row: int
     _study: Study
     _outcomes: tuple[Outcome, ...]  # by row of the table
-    _preferred: int
     _search: GroupingSearch | None = None  # if repeating it is more than fitting the table's models again
     penalties: pd.DataFrame | None = None
     _found: dict[object, StructureProbabilities] = field(default_factory=dict)  # under the default priors
@@ -78,9 +79,8 @@ class Ranking(Result):
     @functools.cached_property
     def cautions(self) -> Cautions:
         """The reasons to doubt the ranking, each with a stable ``code``: ``flags``, and failed tests of residuals."""
-        innovations = residuals.residuals(
-            *self._outcomes[self._preferred].as_truth(self._study), "innovations", True
-        )
+        spec, theta = self._outcomes[self.preferred_row].as_truth(self._study)
+        innovations = residuals.residuals(spec, theta, "innovations", True)
         own = self.flags + residuals.failed_tests(residuals.tests(innovations, None))
         return own if isinstance(self._probable, bool) else own + self._probable.cautions
 
@@ -123,11 +123,6 @@ class Ranking(Result):
         One whose growth rates the best model contradicts is passed over, and a caution says so.
         """
         return self.model(self.preferred_row)
-
-    @property
-    def preferred_row(self) -> int:
-        """Its label in ``table``."""
-        return self._preferred
 
     def model(self, which: int | str) -> MARSSFit:
         """The fit in a row of ``table``, or the best fit of the hypothesis of that name."""
@@ -251,7 +246,7 @@ class Ranking(Result):
         with held_warnings(FitWarning):
             plain = make_ranking(self._study, list(self._outcomes), self.settings, self._search)
         tables = plain.table, plain.hypotheses
-        options = AicbOptions(n, method, classical, top, n_wins, seed, max_fits)
+        options = AicbOptions(n, method, classical, top, n_wins, resolve_seed(seed), max_fits)
         found = bootstrap_grid(self._study, plain._outcomes, *tables, plain.preferred_row, options, workers)
         if found.flags:
             warn(f"The bootstrap ranking is doubtful: {'; '.join(found.flags)}.")
@@ -294,9 +289,8 @@ class Ranking(Result):
                 if the best model's residuals show it, and is otherwise zero.
         """
         workers = Workers(n_jobs=n_jobs, executor=executor, progress=progress)
-        return calibrate(
-            self._study, self._outcomes, self._search, n, stocks, persistence, seed, max_fits, workers
-        )
+        ranked = self._study, self._outcomes, self._search
+        return calibrate(*ranked, n, stocks, persistence, seed, max_fits, workers)
 
     def leave_one_out(
         self, *, n_jobs: int | None = None, executor: Executor | None = None, progress: bool | None = None
@@ -383,6 +377,5 @@ def make_ranking(
         warn(f"The ranking is doubtful: {'; '.join(flags)}.")
     answer = f"{verdict.lead(hypotheses)} {verdict.preference(models.iloc[preferred])}{exact}"
     settings = {"transform": study.transform, **study.axes._asdict(), "method": study.method, **settings}
-    return Ranking(
-        models, hypotheses, answer, tuple(flags), settings, study, tuple(outcomes), preferred, search
-    )
+    found = models, hypotheses, answer, tuple(flags), settings, preferred
+    return Ranking(*found, study, tuple(outcomes), search)

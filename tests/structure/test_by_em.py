@@ -19,13 +19,16 @@ SEEDED = {"seed": 1, "n_jobs": 1}
 def methods(monkeypatch):
     """Runs a task, and gives the methods of all the searches and refits that it made."""
     seen = []
-    for name in ("search", "refit"):
 
-        def spy(self, *arguments, real=getattr(Estimator, name), **options):
+    def spied(real):
+        def spy(self, *arguments, **options):
             seen.append(self.method)
             return real(self, *arguments, **options)
 
-        monkeypatch.setattr(Estimator, name, spy)
+        return spy
+
+    for name in ("search", "refit"):
+        monkeypatch.setattr(Estimator, name, spied(getattr(Estimator, name)))
 
     def run(task):
         seen.clear()

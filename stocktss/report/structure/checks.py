@@ -11,6 +11,10 @@ from stocktss.structure.checks.sensitivity import as_rerankings, is_sensitivity_
 from stocktss.structure.power import Power
 
 
+def _settings(found: Calibration | Power, purpose: str, count: int) -> dict[str, object]:
+    return {f"Studies simulated for {purpose}": count, "Seed": found.seed, "Fitted by": found.fit_method}
+
+
 @page(of=Calibration)
 def calibration_page(found: Calibration) -> Page:
     return Page(
@@ -19,11 +23,7 @@ def calibration_page(found: Calibration) -> Page:
         answer=found.answer,
         cautions=[*sentences(found.cautions), NOT_PROOF],
         figures=charts(found),
-        settings={
-            "Studies simulated for calibration": len(found.chance_leads),
-            "Seed": found.seed,
-            "Fitted by": found.fit_method,
-        },
+        settings=_settings(found, "calibration", len(found.chance_leads)),
     )
 
 
@@ -45,11 +45,7 @@ def power_page(power: Power) -> Page:
         ],
         figures=charts(power),
         tables=[Table("Power", table, note=note, formats=formats, max_rows=60)],
-        settings={
-            "Studies simulated for each truth": power.n,
-            "Seed": power.seed,
-            "Fitted by": power.fit_method,
-        },
+        settings=_settings(power, "each truth", power.n),
     )
 
 

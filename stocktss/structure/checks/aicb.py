@@ -26,7 +26,7 @@ from stocktss.marss.estimation.starts import series_noise
 from stocktss.marss.inference.bootstrap import check_resampling, chunk_size, replicate, summarise_penalties
 from stocktss.marss.inference.simulation import with_gaps
 from stocktss.marss.specification.arguments import Specification
-from stocktss.parallel import Workers, generator, parallel_map, refuse_too_many, resolve_seed
+from stocktss.parallel import Workers, generator, parallel_map, refuse_too_many
 from stocktss.results.cautions import Cautions
 from stocktss.results.codes import FAILED_REFITS, FEW_SIMULATIONS
 from stocktss.stats import criteria
@@ -49,7 +49,7 @@ class AicbOptions(NamedTuple):
     classical: bool
     top: int | None
     n_wins: int | None
-    seed: int | None
+    seed: int
     max_fits: int
 
 
@@ -80,8 +80,7 @@ def bootstrap_grid(
     rivals = [outcomes[row].candidate for row in sorted({*range(count), *leaders})]
     work = f"A bootstrap of {count:,} models with {n:,} replicates"
     refuse_too_many(work, count * n + len(rivals) * n_wins, max_fits, "fewer replicates or top= (--top)")
-    seed = resolve_seed(seed)
-    penalties = _penalties(study, outcomes[:count], n, method, classical, seed, workers)
+    penalties = _penalties(study, outcomes[:count], options, workers)
     models, model_flags = _with_aicb(models, penalties)
     hypotheses = _by_hypothesis(hypotheses, models)
     answer, flags = _verdict(models, penalties, model_flags)
@@ -98,34 +97,24 @@ def bootstrap_grid(
     return GridBootstrap(models, hypotheses, draws, answer, flags, settings)
 
 
-def _penalties(
-    study: Study,
-    outcomes: Sequence[Outcome],
-    n: int,
-    method: str,
-    classical: bool,
-    seed: int,
-    workers: Workers,
-) -> Array:
-    size, estimates = chunk_size(study.y), [outcome.estimate for outcome in outcomes]
-    if not classical:
+def _penalties(study: Study, outcomes: Sequence[Outcome], options: AicbOptions, workers: Workers) -> Array:
+    n, size, estimates = options.n, chunk_size(study.y), [outcome.estimate for outcome in outcomes]
+    if not options.classical:
         off_zero = functools.partial(_fit_off_zero, study)
         estimates = parallel_map(off_zero, outcomes, label="Fitting", **workers)
     chunks = [range(first, min(first + size, n)) for first in range(0, n, size)]
     tasks = [(*fit, chunk) for fit in zip(outcomes, estimates, strict=True) for chunk in chunks]
-    work = functools.partial(_chunk_penalties, study, method, classical, seed)
+    work = functools.partial(_chunk_penalties, study, options)
     return np.concatenate(parallel_map(work, tasks, label="Bootstrap", **workers)).reshape(len(outcomes), n)
 
 
-def _chunk_penalties(
-    study: Study, method: str, classical: bool, seed: int, task: tuple[Outcome, Estimate, range]
-) -> Array:
+def _chunk_penalties(study: Study, options: AicbOptions, task: tuple[Outcome, Estimate, range]) -> Array:
     outcome, estimate, chunk = task
     spec = study.specification(outcome.candidate)
-    spec = spec if classical else with_floors(spec)
+    spec = spec if options.classical else with_floors(spec)
     # One Memo for the whole grid would keep the arrays of thousands of models.
-    memo, rng = Memo(), generator(seed, chunk.start)
-    found = replicate(spec, estimate, study.method, method, "highest", memo, chunk, rng)
+    memo, rng = Memo(), generator(options.seed, chunk.start)
+    found = replicate(spec, estimate, study.method, options.method, "highest", memo, chunk, rng)
     return 2 * (outcome.estimate.loglik - estimate.loglik) + 4 * (estimate.loglik - found.original_loglik)
 
 
