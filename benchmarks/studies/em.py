@@ -66,5 +66,5 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", st.FitWarning)
     if SHARED.exists():
         real_cases()
-    simulated_models(int(sys.argv[1]) if sys.argv[1:] else 500)
+    simulated_models(int(sys.argv[1]) if sys.argv[1:] else 300)
     ranking()
