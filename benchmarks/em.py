@@ -1,6 +1,6 @@
 """How many iterations EM alone takes, and where it ends.
 
-``python -m benchmarks.studies.em [models]``. On the real cases it is held against R's MARSS. On simulated models it
+``python -m benchmarks.em [models]``. On the real cases it is held against R's MARSS. On simulated models it
 is held against quasi-Newton steps from its own end, which show whether it reached a peak, and against the default.
 """
 
