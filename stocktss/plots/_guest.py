@@ -37,9 +37,7 @@ class Guest(Figure):
         super().__init__()
         self.host, self.titles = host, list[str]()
 
-    @property
-    def axes(self) -> list[Axes]:
-        return list(self._taken)
+    axes: Any = property(lambda self: list(self._taken))
 
     def add_gridspec(self, nrows: int = 1, ncols: int = 1, **options: Any) -> Any:
         if nrows * ncols > 1 or self.host is None:

@@ -49,12 +49,13 @@ def panels(
     *,
     columns: int | None = None,
     height: float | None = None,
+    ratios: Sequence[float] | None = None,
     sharex: bool = False,
     sharey: bool = False,
     xlabel: str = "",
     ylabel: str = "",
 ) -> tuple[Figure, list[Axes]]:
-    """A grid with a panel for each title, or a number of untitled ones. ``height`` is that of a row."""
+    """A grid with a panel for each title, or a number of untitled ones. Rows average ``height``, in ``ratios``."""
     names = [""] * titles if isinstance(titles, int) else list(titles)
     count = max(len(names), 1)
     widest = 3 if any(len(str(name)) > 30 for name in names) else 4
@@ -62,7 +63,7 @@ def panels(
     rows = math.ceil(count / columns)
     height = height or (3.6 if rows == 1 else 2.6 if columns <= 2 else 2.0 if rows <= 5 else 1.5)
     figure = new_figure(WIDTH, rows * height + 0.5)
-    grid = figure.add_gridspec(rows, columns)
+    grid = figure.add_gridspec(rows, columns, height_ratios=ratios)
     axes: list[Axes] = []
     for place, title in enumerate(_titles(names, WIDTH / columns - 0.75)):
         first = axes[0] if axes else None

@@ -73,6 +73,14 @@ def test_the_data_decide_whether_it_fits():
     assert len(st.plot(toy()).axes) == 2  # a later figure is its own again
 
 
+def test_one_stock_has_one_legend_and_leaves_the_users_grid():
+    fit = st.MARSS(np.log(get("indices")[["Biscay", "Porcupine"]]), Z=["west", "west"]).fit()
+    ax, _ = Figure().subplots(2, height_ratios=[3, 1])
+    fit.plot("states", ax=ax)
+    assert ax.get_gridspec().get_height_ratios() == [3, 1] and ax.get_title() == "west"
+    assert legend_words([ax.get_legend()]) >= {"Biscay", "Porcupine", "Estimate"}
+
+
 def test_the_users_title_and_legend_stay_and_later_text_may_be_mathematics():
     _, ax, _ = users_figure()
     ax.set_title(r"$\alpha$", size=20)

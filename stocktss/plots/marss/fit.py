@@ -172,11 +172,8 @@ def _rows(index: pd.Index, counts: dict[str, int], scale: str) -> tuple[Figure, 
     """A panel across the page for each state, tall enough for a legend of so many series."""
     heights = [max(3.2 if len(counts) == 1 else 1.6, _LEGEND_LINE * count + 0.2) for count in counts.values()]
     titles, height = labels(counts, 60, lines=1), float(np.mean(heights)) + 0.35
-    fig, axes = panels(titles, columns=1, height=height, sharex=True, xlabel=time_name(index), ylabel=scale)
-    grid = axes[0].get_gridspec()
-    assert grid is not None
-    grid.set_height_ratios(heights)
-    return fig, axes
+    names: dict[str, Any] = {"xlabel": time_name(index), "ylabel": scale}
+    return panels(titles, columns=1, height=height, ratios=heights, sharex=True, **names)
 
 
 def _band(ax: Axes, table: pd.DataFrame, name: object, *, line: bool = True, **style: Any) -> None:

@@ -13,7 +13,15 @@ from stocktss.plots._marks import nothing_to_show, series_styles
 
 Indices = pd.DataFrame | pd.Series
 _UNCLIPPED: dict[str, Any] = {"clip_on": False, "in_layout": False}  # so that a zero shows whole
-_OTHER_TABLES = {"year", "estimate", "lower", "ssb", "recruits"}  # columns of results and of pairs
+_OTHER_TABLES = {
+    "year",
+    "estimate",
+    "lower",
+    "a_lower",
+    "b_lower",
+    "ssb",
+    "recruits",
+}  # columns of results and of pairs
 
 
 def _is_by_year(given: Indices) -> bool:
