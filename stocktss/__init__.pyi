@@ -90,6 +90,7 @@ from .structure import structure_power as structure_power
 from .structure import structure_probabilities as structure_probabilities
 from .survey import Mesh as Mesh
 from .survey import SurveyFit as SurveyFit
+from .survey import SurveyIndex as SurveyIndex
 from .survey import SurveyRanking as SurveyRanking
 from .survey import compare_survey_fits as compare_survey_fits
 from .survey import fit_survey as fit_survey

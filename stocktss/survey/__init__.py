@@ -12,11 +12,13 @@ from stocktss.survey.compare import SurveyRanking, compare_survey_fits
 from stocktss.survey.fit import fit_survey
 from stocktss.survey.geometry.grid import make_grid
 from stocktss.survey.geometry.mesh import Mesh, make_mesh
+from stocktss.survey.index import SurveyIndex
 from stocktss.survey.result import SurveyFit
 
 __all__ = [
     "Mesh",
     "SurveyFit",
+    "SurveyIndex",
     "SurveyRanking",
     "compare_survey_fits",
     "fit_survey",
