@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -61,7 +62,7 @@ class FittedCurve(LikelihoodResult):
         """The pairs that ``exclude`` left out, by year."""
         return excluded_pairs(self.data)
 
-    @property
+    @cached_property
     def n_obs(self) -> int:
         """The number of pairs."""
         return len(self.data)
@@ -86,8 +87,12 @@ class FittedCurve(LikelihoodResult):
         """As ``r2``, of the logarithms."""
         return self._closeness(log=True)[1]
 
+    @cached_property
+    def _recruits_and_fitted(self) -> tuple[Array, Array]:
+        return self.data["recruits"].to_numpy(), self.fitted.to_numpy()
+
     def _closeness(self, log: bool) -> tuple[float, float]:
-        observed, fitted = self.data["recruits"].to_numpy(), self.fitted.to_numpy()
+        observed, fitted = self._recruits_and_fitted
         if log:
             observed, fitted = np.log(observed), np.log(fitted)
         squares = np.mean((observed - fitted) ** 2)

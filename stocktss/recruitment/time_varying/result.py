@@ -316,7 +316,8 @@ class TimeVaryingFit(FittedCurve):
             if years := list_years(self.data.index[0] + below):
                 text = f"{name} is negative in {years}; a multiplicative walk cannot be."
                 flags += (NEGATIVE_VALUES(text),)
-        return replace(self, flags=(*flags, *ASSUMED_RECRUITS.among(self.static.flags)))
+        pairs = self.static._model.pairs  # self.data would be copied
+        return replace(self, data=pairs, flags=(*flags, *ASSUMED_RECRUITS.among(self.static.flags)))
 
     def _by_year(self, table: pd.DataFrame) -> pd.DataFrame:
         """A table of the states' rows, without the start."""
