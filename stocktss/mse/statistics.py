@@ -78,7 +78,8 @@ def read_at(alpha: Array, fixed: Array, wanted: Array, value: float) -> tuple[fl
     if levels[0] == value or of_fixed(high) <= value:
         found = low if levels[0] == value else high
     else:
-        found = last_true(lambda a: of_fixed(a) < value, low, high)
+        c3, c2, c1, c0 = of_fixed.c[:, above - 1]  # in α − low; calling the interpolator is far slower
+        found = low + last_true(lambda x: ((c3 * x + c2) * x + c1) * x + c0 < value, 0 * low, high - low)
     weights = np.array([high - found, found - low]) / (high - low)
     rise = float(of_fixed(found, 1))
     if rise <= 0:  # the cubic is flat at a peak
