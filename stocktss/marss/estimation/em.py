@@ -15,6 +15,7 @@ where I is the complete-data information. An M-step is I⁻¹ times the score g,
 """
 
 import math
+from typing import cast
 
 import numpy as np
 
@@ -26,6 +27,8 @@ from stocktss.marss.estimation.em_steps import e_step, m_step
 from stocktss.marss.estimation.objective import Problem, evaluate_root, square, take_root
 from stocktss.optimise import BAD_START, CONVERGED, STEP_LIMIT
 
+# numba would compile a function anew for each literal True or False that it is given.
+_REGRESSION, _COVARIANCES = _ROUGH, _EXACT = cast(list[bool], np.array([False, True]))
 _ROUNDING = 1e-11  # a fall of the log-likelihood this small does not count against an M-step
 _GROWTH = 4.0  # the limit on α is multiplied by this when a step at the limit succeeds, and else divided
 
@@ -48,7 +51,7 @@ def run_em(problem: Problem, climber: Climber, tolerance: float, trace: Array, n
         if turn == 2:
             alpha = _extrapolate(problem, climber, limit)
         if now.value > -math.inf:
-            _iterate(problem, climber, np.True_)
+            _iterate(problem, climber, _EXACT)
         fell = now.value < trace[iteration - 1]
         if fell:
             copy_vector(climber.path[turn], search.point)
@@ -75,9 +78,9 @@ def warm_up(problem: Problem, climber: Climber, iterations: int) -> bool:
     search.now.value = evaluate_root(problem, search.point, search.gradient)
     if search.now.value == -math.inf:
         return True
-    _ecme_step(problem, climber, problem.design.n_means, np.True_)
+    _ecme_step(problem, climber, problem.design.n_means, _EXACT)
     while iterations > 0 and not climber.stop[0] and not collapsed(problem, climber, COLLAPSED):
-        _iterate(problem, climber, np.False_)
+        _iterate(problem, climber, _ROUGH)
         iterations -= 1
     return not collapsed(problem, climber, COLLAPSED)
 
@@ -88,12 +91,12 @@ def _iterate(problem: Problem, climber: Climber, exact: bool) -> None:
     design, moments, update, count = problem.design, climber.moments, climber.update, problem.design.n_means
     if design.n_linear > design.n_means:
         e_step(problem, moments)
-        m_step(problem, moments, update, np.False_)  # B, u, Z and a
+        m_step(problem, moments, update, _REGRESSION)
         _move(problem, climber)
         if exact and update.held[design.n_means : design.n_linear].any():
             count = design.n_linear
     e_step(problem, moments)
-    m_step(problem, moments, update, np.True_)  # Q, R and V0
+    m_step(problem, moments, update, _COVARIANCES)
     _move(problem, climber)
     _ecme_step(problem, climber, count, exact)
 

@@ -15,7 +15,7 @@ band, it is one step of Fisher scoring towards the maximum.
 """
 
 import math
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,15 +53,16 @@ class Update(NamedTuple):
     step: Array  # (p,), the change in θ
     held: Array  # (p,), 1 for a value in an equation without noise, which no M-step can move
     inverse: Array  # (p, p), scratch
-    terms: NDArray[np.record]  # scratch
+    terms: NDArray[Any]  # scratch, of _TERM
 
 
 def new_steps(problem: Problem) -> tuple[Moments, Update]:
     system, size, side = problem.system, problem.theta.size, problem.system.x0.size + 1
     shapes = (len(problem.y) + 1, side, side), size, system.Q.shape, system.R.shape, system.V0.shape
     moments = Moments._make(map(np.zeros, (*shapes, (len(system.Q), 1), system.R.shape)))
-    shapes = (size, size), size, size, size, (size, size)
-    return moments, Update._make([*map(np.zeros, shapes), np.zeros(problem.design.entry.size, _TERM)])
+    (information, inverse), (gradient, step, held) = np.zeros((2, size, size)), np.zeros((3, size))
+    terms = np.zeros(problem.design.entry.size, _TERM)
+    return moments, Update(information, gradient, step, held, inverse, terms)
 
 
 @inner
