@@ -83,6 +83,7 @@ from .saving.saved import load as load
 from .structure import Calibration as Calibration
 from .structure import Power as Power
 from .structure import Ranking as Ranking
+from .structure import Rerankings as Rerankings
 from .structure import StructureProbabilities as StructureProbabilities
 from .structure import compare_structures as compare_structures
 from .structure import search_structures as search_structures

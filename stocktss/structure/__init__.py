@@ -9,6 +9,7 @@ probabilities, compare, search, power     the ways in
 """
 
 from stocktss.structure.checks.calibration import Calibration
+from stocktss.structure.checks.sensitivity import Rerankings
 from stocktss.structure.compare import compare_structures
 from stocktss.structure.evidence.result import StructureProbabilities
 from stocktss.structure.power import Power, structure_power
@@ -20,6 +21,7 @@ __all__ = [
     "Calibration",
     "Power",
     "Ranking",
+    "Rerankings",
     "StructureProbabilities",
     "compare_structures",
     "search_structures",

@@ -25,6 +25,7 @@ from stocktss.results.views import as_html
 from stocktss.structure.checks import sensitivity
 from stocktss.structure.checks.aicb import AicbOptions, bootstrap_grid
 from stocktss.structure.checks.calibration import Calibration, calibrate
+from stocktss.structure.checks.sensitivity import Rerankings
 from stocktss.structure.codes import NO_PROBABILITIES
 from stocktss.structure.data.groupings import read_neighbours
 from stocktss.structure.data.study import Hypothesis, Study
@@ -294,7 +295,7 @@ class Ranking(Result):
 
     def leave_one_out(
         self, *, n_jobs: int | None = None, executor: Executor | None = None, progress: bool | None = None
-    ) -> sensitivity.Rerankings:
+    ) -> Rerankings:
         """Rank again without each survey in turn: the leader, its lead, and each hypothesis's ΔAICc."""
         workers = Workers(n_jobs=n_jobs, executor=executor, progress=progress)
         return sensitivity.leave_one_out(self._study, self._hypotheses, workers)
@@ -306,7 +307,7 @@ class Ranking(Result):
         n_jobs: int | None = None,
         executor: Executor | None = None,
         progress: bool | None = None,
-    ) -> sensitivity.Rerankings:
+    ) -> Rerankings:
         """Rank again without the last 1, 2, ..., ``years`` years; the table is that of ``leave_one_out``."""
         workers = Workers(n_jobs=n_jobs, executor=executor, progress=progress)
         return sensitivity.drop_last_years(self._study, self._hypotheses, years, workers)
@@ -346,6 +347,11 @@ def with_probabilities(ranking: Ranking, found: StructureProbabilities | bool = 
         flags = (NO_PROBABILITIES(f"there are no probabilities. {error}"), *ranking.flags)
         return replace(ranking, flags=flags, _probable=False)
     return replace(ranking, _probable=found)
+
+
+def probabilities_of(ranking: Ranking) -> StructureProbabilities | None:
+    """Those that ``with_probabilities`` gave it, if any."""
+    return None if isinstance(ranking._probable, bool) else ranking._probable
 
 
 def _states_table(fit: MARSSFit) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from stocktss.report.marss.fit import parameter_table, sentences, tests_table
 from stocktss.report.structure.evidence import NOT_PROOF, ONLY_THESE, ROWS, probabilities_page, stock_map
 from stocktss.structure.evidence.result import StructureProbabilities
 from stocktss.structure.evidence.wording import disagreement, stocks_in_words, terms_of
-from stocktss.structure.ranking import Ranking, with_probabilities
+from stocktss.structure.ranking import Ranking, probabilities_of, with_probabilities
 from stocktss.text import listed, short_percent, span
 
 _OF_THE_RANKING = ("ranking", "aicb", "groupings")
@@ -33,7 +33,7 @@ def ranking_page(
 ) -> Page:
     """``places`` gives the surveys' lon and lat, for a map. ``probabilities`` is as for the ranking's summary."""
     whole = with_probabilities(ranking, probabilities)
-    if isinstance(found := whole._probable, bool):
+    if (found := probabilities_of(whole)) is None:
         return _aicc_page(whole, places)
     first, second = probabilities_page(found, places, whole), _aicc_page(whole, None, found.table.index[0])
     cautions = [f"AICc: {caution}" for caution in second.cautions if caution not in first.cautions]
