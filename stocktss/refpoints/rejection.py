@@ -34,6 +34,18 @@ def rejection(flags: Iterable[Caution]) -> str:
     return FMSY_REJECTED(found[0].replace("this Fmsy", "these reference points")) if found else ""
 
 
+def rejection_of(cases: str) -> str:
+    """The same for several cases side by side, of which these are rejected; empty if none is."""
+    return cases and FMSY_REJECTED(
+        f"Do not use the points of {cases}: the data show no ceiling to recruitment."
+    )
+
+
+def is_rejection(cell: str) -> bool:
+    """Whether a table's cell is the mark of a rejected row."""
+    return getattr(cell, "code", "") == FMSY_REJECTED.name
+
+
 def marked(table: pd.DataFrame, column: str, rows: pd.Series, flags: Iterable[Caution]) -> pd.DataFrame:
     """``table``, with ``REJECTED_ROW`` in these ``rows`` of ``column`` if one of the cautions is a rejection."""
     if not rejection(flags):

@@ -12,6 +12,7 @@ from stocktss.report._page import page_of
 from tests.refpoints.stocks import example, example_ensemble, said
 
 RUNAWAY = st.Curve("beverton_holt", a=5e12, b=1e12)
+FAR = st.Curve("beverton_holt", a=5e8, b=1e8)
 QUICK = {"n": 10, "seed": 1}
 
 
@@ -46,6 +47,55 @@ def test_the_other_analyses_open_with_the_rejection():
     assert table.at["msy", "reason"].startswith("Do not use") and page_of(table).answer.startswith(
         "Do not use"
     )
+
+
+def codes(result):
+    return [caution.code for caution in result.cautions]
+
+
+def test_each_curve_of_a_dict_has_the_cautions_that_it_has_alone():
+    fit = st.fit_recruitment(example().recruitment(), "beverton_holt")
+    curves = {
+        "tame": fit.curve,
+        "doubted": replace(fit, flags=(st.Caution("It stopped early.", "not_converged"),)),
+        "wild": RUNAWAY,
+        "far": FAR,
+        "in kilos": st.Curve("beverton_holt", a=1000 * fit.curve.a, b=fit.curve.b),
+        "barren": st.Curve("ricker", a=1e-6, b=1e-6),
+    }
+    with pytest.warns(st.FitWarning, match="^wild: "):
+        table = st.reference_points(example(), curves)
+    alone = {label: st.reference_points(example(), curve) for label, curve in curves.items()}
+    assert list(table.cautions) == [f"{label}: {x}" for label, own in alone.items() for x in own.cautions]
+    assert codes(table) == [
+        "not_converged",
+        "fmsy_rejected",
+        "fmsy_extrapolated",
+        "unit_mismatch",
+        "point_missing",
+    ]
+    assert (
+        table.at[("wild", "msy"), "reason"].code == "fmsy_rejected" and not table.at[("far", "msy"), "reason"]
+    )
+    assert page_of(table).answer.startswith("Do not use the points of curve wild:")
+    assert table.answer.count("wild") == 1 and "Fmsy runs from" in table.answer
+
+
+def test_a_profile_labels_its_cautions_by_value():
+    fit = st.fit_recruitment(example().recruitment(), "beverton_holt")
+    table = st.reference_points(example(), fit.profile("b", [fit.curve.b, 1e10]))
+    assert said(table.cautions, "fmsy_rejected").startswith("b = 1e+10: ")
+    assert table.answer.startswith("Do not use") and table.loc[fit.curve.b].at["msy", "reason"] == ""
+
+
+@pytest.mark.parametrize(("curve", "code"), [(RUNAWAY, "fmsy_rejected"), (FAR, "fmsy_extrapolated")])
+def test_a_table_by_year_sums_up_its_cautions(curve, code):
+    with pytest.warns(st.FitWarning, match="In 3 of 3 years"):
+        table = st.reference_points_by_year(example(), curve, years=43)
+    last = st.reference_points(example(), curve, bio_years=43)
+    assert codes(table) == [code] and table.cautions[0].endswith(f"2024: {last.cautions[0]}")
+    assert table.loc[2024, "reason"].tolist() == last["reason"].tolist()
+    assert table.answer.startswith("Do not use") == (code == "fmsy_rejected")
 
 
 def test_the_code_rejects_and_the_wording_does_not():

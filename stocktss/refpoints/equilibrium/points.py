@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,6 +23,8 @@ from stocktss.refpoints.codes import POINT_MISSING
 from stocktss.refpoints.equilibrium.solve import F_LIMIT, Economics, Equilibrium, sentence
 from stocktss.refpoints.equilibrium.tables import Basis, EquilibriumCurves, PointSeries, ReferencePoints
 from stocktss.refpoints.rejection import extrapolation_flags, marked
+from stocktss.results.cautions import Caution
+from stocktss.text import counted
 
 Family = RecruitmentProfile | Mapping[str, OneCurve] | Mapping[float, OneCurve]
 
@@ -69,12 +70,8 @@ def reference_points(
     """
     biology = mean_biology(check_stock(stock), bio_years, sel_years)
     options = check_percentages(spr), check_economics(stock, price, cost)
-    if (family := _family(recruitment)) is not None:
-        name, curves = family
-        tables = {key: _points(biology, as_curve(each), *options) for key, each in curves.items()}
-        flags = (*biology.flags, *getattr(recruitment, "flags", ()))
-        table = pd.concat(tables, names=[name])
-        return PointSeries._of(table, Basis(stock, None, biology.bio_years, biology.sel_years, flags, table))
+    if isinstance(recruitment, RecruitmentProfile | Mapping):
+        return _by_curve(stock, biology, recruitment, *options)
     solved = _solve(stock, biology, recruitment, None, *options)
     return ReferencePoints._of(solved.points, solved)
 
@@ -156,12 +153,14 @@ def reference_points_by_year(
     )
     percentages, latest, last, width = check_percentages(spr), as_curve(recruitment), span[-1], len(span) - 1
     names = "years" if bio_years is None else "bio_years", "years" if sel_years is None else "sel_years"
-    tables, gaps = {}, {}
+    mismatch = mismatch_flags(stock, latest)  # a drifting curve keeps its units
+    tables, doubts, gaps = {}, {}, {}
     for year in range(stock.years[0] + width, last + 1):
         window = (year - width, year)
         try:
             biology = prepare_biology(stock, bio_years or window, sel_years or window, arguments=names)
-            tables[year] = _points(biology, _curve_in(recruitment, year), percentages, None)
+            points = _points(biology, _curve_in(recruitment, year), percentages, None)
+            tables[year], doubts[year] = _judged(stock, points, mismatch)
         except InputError as error:
             gaps[year] = error
     if not tables:
@@ -169,7 +168,9 @@ def reference_points_by_year(
     blank = next(iter(tables.values())).assign(reason=np.nan) * np.nan
     tables |= {year: blank.assign(reason=str(error)) for year, error in gaps.items()}
     table = pd.concat(dict(sorted(tables.items())), names=["year"])
-    flags = (*stock.flags, *getattr(recruitment, "flags", ()))
+    if summed := _over_years(doubts):
+        warn(" ".join(summed))
+    flags = (*stock.flags, *getattr(recruitment, "flags", ()), *summed)
     return PointSeries._of(table, Basis(stock, latest, biology.bio_years, biology.sel_years, flags, table))
 
 
@@ -215,13 +216,48 @@ def check_grid(f: ArrayLike) -> Array:
     return grid
 
 
-def _family(source: object) -> tuple[str, Mapping[Any, object]] | None:
-    """The labelled curves of a dict or a profile, and what the labels are."""
-    if isinstance(source, Mapping):
-        if not source:
-            raise InputError("recruitment is an empty dict; it needs a Curve or a fit under each label.")
-        return "curve", source
-    return (source.name, source.curves) if isinstance(source, RecruitmentProfile) else None
+def _by_curve(
+    stock: Stock, biology: Biology, family: Family, spr: tuple[float, ...], economics: Economics | None
+) -> PointSeries:
+    """The points of each curve of a dict or a profile, with its cautions under its label. Warns of any doubt."""
+    by, sources = ("curve", family) if isinstance(family, Mapping) else (family.name, family.curves)
+    if not sources:
+        raise InputError("recruitment is an empty dict; it needs a Curve or a fit under each label.")
+    tables, flags, doubts = {}, [*biology.flags, *getattr(family, "flags", ())], []
+    for key, source in sources.items():
+        curve, label = as_curve(source), key if by == "curve" else f"{by} = {key:g}"
+        tables[key], own = _judged(
+            stock, _points(biology, curve, spr, economics), mismatch_flags(stock, curve)
+        )
+        flags += [flag.about(label) for flag in getattr(source, "flags", ())]
+        doubts += [doubt.about(label) for doubt in own]
+    if doubts:
+        warn(" ".join(doubts))
+    table = pd.concat(tables, names=[by])
+    basis = Basis(stock, None, biology.bio_years, biology.sel_years, (*flags, *doubts), table)
+    return PointSeries._of(table, basis)
+
+
+def _judged(
+    stock: Stock, points: pd.DataFrame, mismatch: list[Caution]
+) -> tuple[pd.DataFrame, list[Caution]]:
+    """One equilibrium's points, marked if they are rejected, and any doubt about them."""
+    doubts = mismatch or extrapolation_flags(stock, points["ssb"].get("msy", np.nan))
+    if (reason := points["reason"].iloc[0]) in (NOT_VIABLE, UNLIMITED):
+        doubts = [POINT_MISSING(sentence(f"There is no MSY: {reason}"))]
+    return marked(points, "reason", points["f"].notna(), doubts), doubts
+
+
+def _over_years(doubts: dict[int, list[Caution]]) -> list[Caution]:
+    """One caution of each kind, which counts its years and has the words of the last."""
+    by_code: dict[str, dict[int, Caution]] = {}
+    for year, own in doubts.items():
+        for doubt in own:
+            by_code.setdefault(doubt.code, {})[year] = doubt
+    return [
+        found[max(found)].about(f"In {len(found)} of {counted(len(doubts), 'year')}, last in {max(found)}")
+        for found in by_code.values()
+    ]
 
 
 def _curve_in(source: OneCurve | None, year: int) -> Curve | None:
@@ -256,13 +292,10 @@ def _solve(
     curve = as_curve(source)
     if economics is not None and curve is None:
         raise InputError("price and cost need a curve, since profit depends on the number of recruits.")
-    points, rates = _points(biology, curve, spr, economics), biology.mean_rates()[None]
-    doubts = mismatch_flags(stock, curve) or extrapolation_flags(stock, points["ssb"].get("msy", np.nan))
-    if (reason := points["reason"].iloc[0]) in (NOT_VIABLE, UNLIMITED):
-        doubts = [POINT_MISSING(sentence(f"There is no MSY: {reason}"))]
+    points, doubts = _judged(stock, _points(biology, curve, spr, economics), mismatch_flags(stock, curve))
     if doubts:
         warn(doubts[0])
-    points = marked(points, "reason", points["f"].notna(), doubts)
+    rates = biology.mean_rates()[None]
     grid = np.linspace(0, _widest_f(points["f"]), 201) if f is None else f
     columns = Equilibrium(rates, replacement_of(curve), economics).at(grid[None])
     columns |= {f"{name}_per_recruit": v for name, v in per_recruit(rates, grid[None])._asdict().items()}

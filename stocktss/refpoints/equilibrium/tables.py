@@ -9,11 +9,11 @@ import pandas as pd
 from stocktss.population.stock import Stock
 from stocktss.population.years import Period
 from stocktss.recruitment import Curve
-from stocktss.refpoints.rejection import rejection
+from stocktss.refpoints.rejection import is_rejection, rejection, rejection_of
 from stocktss.results import WIDTH, Tables, wrap
 from stocktss.results.cautions import Cautions
 from stocktss.results.frames import ResultFrame
-from stocktss.text import readable
+from stocktss.text import listed, readable
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,14 +99,16 @@ class PointSeries(_Table):
 
     @property
     def answer(self) -> str:
-        """The range of Fmsy, or of F0.1 if there is no curve, and its last value."""
-        f = f_by_point(self.basis.points)
-        by, name, values = f.index.name, f.columns[0], f.iloc[:, 0].dropna()
-        if values.empty:
-            return f"There is no {name} for any {by}."
-        values = values.rename(lambda key: readable(key) if isinstance(key, float) else key)
+        """Any rejected years or curves; then the range of the others' Fmsy (F0.1 with no curve), and the last."""
+        f, reasons = f_by_point(self.basis.points), self.basis.points["reason"]
+        by, name = f.index.name, f.columns[0]
+        rejected = f.index.isin(reasons.index[reasons.map(is_rejection)].unique(0))
+        values = f[name].rename(lambda key: readable(key) if isinstance(key, float) else key)
+        opening = rejection_of(listed(f"{by} {key}" for key in values.index[rejected]))
+        if (values := values[~rejected].dropna()).empty:
+            return opening or f"There is no {name} for any {by}."
         last = f"For {by} {values.index[-1]} it is {readable(values.iloc[-1])}."
-        return " ".join([extremes_text(name, values, f"{by} "), last])
+        return " ".join([opening, extremes_text(name, values, f"{by} "), last]).strip()
 
     def _tables(self) -> Tables:
         return {"reference_points": self}

@@ -14,10 +14,10 @@ from stocktss import terms
 from stocktss.population.recruitment import shares_text
 from stocktss.population.stock import Stock
 from stocktss.population.years import span_text
-from stocktss.refpoints.codes import BLIM_HIGH, FMSY_REJECTED, FPA_BELOW_HISTORY, POINTS_OUT_OF_ORDER
+from stocktss.refpoints.codes import BLIM_HIGH, FPA_BELOW_HISTORY, POINTS_OUT_OF_ORDER
 from stocktss.refpoints.equilibrium.tables import extremes_text
 from stocktss.refpoints.ices.candidates import BlimCandidates
-from stocktss.refpoints.rejection import REJECTED_MARK, extrapolation_flags, framed, rejection
+from stocktss.refpoints.rejection import REJECTED_MARK, extrapolation_flags, framed, rejection, rejection_of
 from stocktss.refpoints.stochastic.result import NAMES as EQSIM_NAMES
 from stocktss.refpoints.stochastic.result import EqSim, no_point, precision_flags, range_text
 from stocktss.results import WIDTH, Result, Summary, Tables, caution_lines, wrap
@@ -206,9 +206,7 @@ class IcesComparison(Result):
     @property
     def rejection(self) -> str:
         """The sentence that names the rejected cases; empty if there are none."""
-        labels = "; ".join(label for label, result in self.results.items() if result.rejected)
-        text = f"Do not use the points of {labels}: the data show no ceiling to recruitment."
-        return labels and FMSY_REJECTED(text)
+        return rejection_of("; ".join(label for label, result in self.results.items() if result.rejected))
 
     @property
     def marked_labels(self) -> list[str]:
