@@ -37,7 +37,7 @@ def one_stock(name: str, agreed: pd.Series) -> dict[str, object]:
     return {
         "refused": False,
         "type": own.candidates.stock_type,
-        "cautioned": any("Blim" in flag for flag in own.candidates.flags),
+        "cautioned": any(caution.code.startswith("blim_") for caution in own.candidates.cautions),
         "rejected": own.rejected,
         "seconds": seconds,
         "blim": own.blim / agreed["blim"],
