@@ -13,4 +13,4 @@ FEW_SIMULATIONS = Code("few_simulations", "There are too few replicates, draws o
 AUTOCORRELATED = Code("autocorrelated", "The residuals persist from year to year, which the model denies.")
 NOT_NORMAL = Code("not_normal", "The residuals do not follow the distribution that the model assumes.")
 EDITED = Code("edited", "A file of a loaded folder was changed or removed after it was written.")
-UNCODED = Code("uncoded", "It was read from files that keep no codes, as those of releases before 0.3.0.")
+UNCODED = Code("uncoded", "It came as plain text: from you, or from the files of a release before 0.3.0.")

@@ -63,4 +63,9 @@ def _table_html(frame: pd.DataFrame | pd.Series) -> str:
     table = as_written(frame).infer_objects()
     cut = len(table) > _SHOWN_ROWS or table.shape[1] > _SHOWN_COLUMNS
     limits = {"max_rows": _SHOWN_ROWS, "max_cols": _SHOWN_COLUMNS, "show_dimensions": cut}
-    return table.to_html(index=False, float_format=precise, na_rep="–", border=0, **limits)  # type: ignore[call-overload]
+    return table.to_html(index=False, float_format=_number, na_rep="–", border=0, **limits)  # type: ignore[call-overload]
+
+
+def _number(value: float) -> str:
+    """A probability never rounds to certainty, and a true minus keeps an exponent on its line."""
+    return ">0.9999" if 0.9999 < value < 1 - 1e-12 else precise(value).replace("-", "−")

@@ -70,6 +70,7 @@ def test_names_stay_text_and_numbers_keep_every_digit(toy, folder):
 def test_the_notebook_view_escapes_names_and_computes_no_table(toy):
     view = toy._repr_html_()
     assert "&lt;b&gt;$a$" in view and "&lt;stopped&gt;" in view and "<i>" not in view
+    assert "&gt;0.9999" in Toy(pd.DataFrame({"p": [0.99999]}))._repr_html_()
     assert view.count("<table") == 2 and "=x" not in view and "a/b" in view
 
 
