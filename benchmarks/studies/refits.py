@@ -6,7 +6,7 @@ import numpy as np
 
 import stocktss as st
 from benchmarks.studies.peaks import fresh_study, grid_of
-from stocktss.marss.estimation.estimator import THOROUGH, Estimator
+from stocktss.marss.estimation.estimator import THOROUGH, Estimator, FittedModel
 from stocktss.marss.estimation.memo import Memo
 from stocktss.marss.inference.bootstrap import replicate
 from stocktss.marss.inference.simulation import with_gaps
@@ -19,9 +19,8 @@ REPLICATES, STUDIES, EVERY = 400, 4, 73
 def compare(spec):
     """The shift in AICb over its Monte Carlo error, and the share of refits below the thorough peak."""
     estimate = Estimator(spec).search(THOROUGH)
-    quick = replicate(
-        spec, estimate, "auto", "parametric", "highest", Memo(), range(REPLICATES), generator(1)
-    )
+    fit = FittedModel(spec, estimate, "auto")
+    quick = replicate(fit, "parametric", "highest", Memo(), range(REPLICATES), generator(1))
     estimator, data = Estimator(spec), with_gaps(spec, estimate.theta, REPLICATES, generator(1))
     thorough = estimator.refit(data, THOROUGH, [estimator.lifted(estimate.theta), *estimator.guide.starts])
     shift = (thorough.original_loglik - quick.original_loglik).mean()

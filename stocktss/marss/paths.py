@@ -7,7 +7,7 @@ import functools
 import pandas as pd
 
 from stocktss.errors import check_choice
-from stocktss.marss.estimation.estimator import Estimate
+from stocktss.marss.estimation.estimator import Estimate, FittedModel
 from stocktss.marss.inference import prediction, residuals, simulation
 from stocktss.marss.inference.smoothing import Smoother
 from stocktss.marss.specification.arguments import MatrixLike, Specification
@@ -22,6 +22,11 @@ class Paths(LikelihoodResult):
 
     _spec: Specification
     _estimate: Estimate
+    method: str
+
+    @property
+    def _fitted(self) -> FittedModel:
+        return FittedModel(self._spec, self._estimate, "auto" if self.method == "bfgs" else self.method)
 
     @property
     def states(self) -> pd.DataFrame:
@@ -48,7 +53,7 @@ class Paths(LikelihoodResult):
                 ``"predicted"``, given those before it. The parameters are estimated from all the data.
             parameter_uncertainty: Add the uncertainty of the estimates.
         """
-        return prediction.bands(self._spec, self._estimate, "states", kind, level, parameter_uncertainty)
+        return prediction.bands(self._fitted, "states", kind, level, parameter_uncertainty)
 
     def state_covariances(self, kind: str = "smoothed", *, lagged: bool = False) -> pd.DataFrame:
         """The states' covariance matrix at each step, so that ``.loc[year]`` is states by states.
@@ -70,14 +75,14 @@ class Paths(LikelihoodResult):
         A ``"prediction"`` interval also holds a new observation's error; a ``"confidence"`` one does not.
         """
         check_choice("interval", interval, prediction.INTERVALS)
-        return prediction.bands(self._spec, self._estimate, interval, kind, level, parameter_uncertainty)
+        return prediction.bands(self._fitted, interval, kind, level, parameter_uncertainty)
 
     def fill_gaps(self, level: float = 0.95, *, parameter_uncertainty: bool = False) -> pd.DataFrame:
         """The expected value of each cell given the data, with its interval. Observed cells stay, with no error.
 
         Where errors are correlated, a gap also learns from the errors of the series that were observed.
         """
-        return prediction.bands(self._spec, self._estimate, "gaps", "smoothed", level, parameter_uncertainty)
+        return prediction.bands(self._fitted, "gaps", "smoothed", level, parameter_uncertainty)
 
     def forecast(
         self,
@@ -107,9 +112,7 @@ class Paths(LikelihoodResult):
         longer = ahead(self._spec, steps, c, d, matrices)
         if matrices:
             check_later_covariances(longer, self._estimate.theta)
-        table = prediction.bands(
-            self._spec, self._estimate, what, "smoothed", level, parameter_uncertainty, longer
-        )
+        table = prediction.bands(self._fitted, what, "smoothed", level, parameter_uncertainty, longer)
         return table.iloc[-steps:]
 
     def residuals(self, kind: str = "innovations", *, standardize: bool | str = True) -> pd.DataFrame:

@@ -143,10 +143,6 @@ class MARSSFit(Paths):
         variances = self._spec.value("Q", self._estimate.theta).diagonal(0, 1, 2)
         return bool(NO_PROCESS_VARIANCE.among(self.flags)) or not variances.any(axis=0).all()
 
-    @property
-    def _refit_method(self) -> str:
-        return "auto" if self.method == "bfgs" else self.method
-
     def process_correlations(self) -> pd.DataFrame:
         """Q, or G Q G′, as correlations, states by states. A state with no process variance has none (NaN)."""
         (Q, *later), names = self._spec.value("Q", self._estimate.theta), list(self._spec.states)
@@ -179,7 +175,7 @@ class MARSSFit(Paths):
             return self.bootstrap(**options).conf_int(level).iloc[wanted]
         if options:
             raise InputError(f"{', '.join(options)}: only method='bootstrap' takes further options.")
-        return intervals.conf_int(self._spec, self._estimate, level, method, wanted, self.method == "reml")
+        return intervals.conf_int(self._fitted, level, method, wanted)
 
     def bootstrap(
         self,
@@ -209,9 +205,7 @@ class MARSSFit(Paths):
         if self.method == "reml":
             raise InputError("The bootstrap refits by maximum likelihood. Fit without reml=True first.")
         workers = Workers(n_jobs=n_jobs, executor=executor, progress=progress)
-        return bootstrap(
-            self._spec, self._estimate, self._refit_method, n, method, refit, seed, max_fits, workers
-        )
+        return bootstrap(self._fitted, n, method, refit, seed, max_fits, workers)
 
     def cross_validate(
         self,
@@ -235,7 +229,7 @@ class MARSSFit(Paths):
             n_jobs, executor, progress: As in ``bootstrap``.
         """
         workers = Workers(n_jobs=n_jobs, executor=executor, progress=progress)
-        return cross_validate(self._spec, self._refit_method, method, folds, steps, seed, workers)
+        return cross_validate(self._fitted, method, folds, steps, seed, workers)
 
     def summary(self) -> Summary:
         spec, restricted = self._spec, self.method == "reml"
@@ -257,9 +251,8 @@ class MARSSFit(Paths):
 def comparable_only(fit: MARSSFit) -> list[str]:
     """Which models its likelihood may be compared with, unless that is any."""
     restricted = ["REML compares only models with the same x0, u, a, C and D."] * (fit.method == "reml")
-    return restricted + ["This likelihood compares only models with the same diffuse states."] * bool(
-        fit.diffuse
-    )
+    diffuse = ["This likelihood compares only models with the same diffuse states."] * bool(fit.diffuse)
+    return restricted + diffuse
 
 
 def members(fit: MARSSFit) -> dict[str, list[object]] | None:

@@ -215,12 +215,8 @@ def _each(given: Any) -> list[Any]:
     return [given] if np.ndim(given) == 0 else list(given)
 
 
-def _scenarios(
-    trial: _Trial,
-    extra_years: int | Sequence[int],
-    drop: str | Sequence[str],
-    error_scale: float | Sequence[float],
-) -> Iterator[_Trial]:
+def _scenarios(trial: _Trial, extra_years: object, drop: object, error_scale: object) -> Iterator[_Trial]:
+    """Each of the three is one value or several, as the user gave it."""
     (spec, theta), study, steps = trial.truth, trial.study, len(trial.study.y)
     for years in _each(extra_years):
         added, recent = np.arange(check_count("extra_years", years, 1, 1000)), min(_RECENT, steps)

@@ -95,9 +95,8 @@ def search_structures(
     subsets = find_subsets(links, most, room) if splitting.splits_by_stock(study) else None
     search = None
     if subsets is not None:
-        search = GroupingSearch(
-            functools.partial(splitting.lowest_aicc, subsets), len(subsets.stocks) * variants
-        )
+        fits = len(subsets.stocks) * variants
+        search = GroupingSearch(functools.partial(splitting.lowest_aicc, subsets), fits)
     if every is not None:
         outcomes = fit_grid(study, study.candidates(map(Hypothesis.of, every)), workers)
         return make_ranking(study, outcomes, {"search": "exhaustive", **settings}, search)

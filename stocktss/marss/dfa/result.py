@@ -193,9 +193,8 @@ class DFA(Result):
         seed, workers = resolve_seed(seed), Workers(n_jobs=n_jobs, executor=executor, progress=progress)
         with held_warnings(FitWarning):  # the table has each model's flags
             found = [fit.bootstrap(n, method, seed=seed, max_fits=max_fits, **workers) for fit in fits]
-        added = pd.DataFrame(
-            [{"aicb": b.aic, "aicb_se": b.aic_se, "aicb_median": b.aic_median} for b in found]
-        )
+        rows = [(boot.aic, boot.aic_se, boot.aic_median) for boot in found]
+        added = pd.DataFrame(rows, columns=["aicb", "aicb_se", "aicb_median"])
         added.insert(2, "delta_aicb", criteria.deltas(added["aicb"]))
         added.insert(3, "rank_aicb", added["aicb"].rank(method="min").astype("Int64"))
         table = self.table.loc[:, :"weight"].join(added).assign(flags=self.table["flags"])

@@ -78,23 +78,19 @@ def _specify(data: Data, names: pd.Index, job: Job, triangular: bool) -> Specifi
         for j, state in enumerate(states[: i + 1] if triangular else states)
     ]
     offsets = [(i, {str(name): 1.0}) for i, name in enumerate(names) if name in data.offsets]
-    free = {
-        "Z": Pattern.from_cells((1, *Z.shape), cells),
-        "a": Pattern.from_cells((1, len(names), 1), offsets),
-    }
+    free = {"Z": Pattern.from_cells((1, *Z.shape), cells)}
+    free["a"] = Pattern.from_cells((1, len(names), 1), offsets)
     return replace(spec, patterns=spec.patterns | free, years=data.y.index)
 
 
 def _carried(source: Specification, theta: Array, target: Specification, added: Array | None = None) -> Array:
     """θ in the terms of a model with the series in another order, and with the ``added`` columns of loadings."""
-    rows, carried = source.series.get_indexer(target.series), np.zeros(target.n_params)
+    rows = source.series.get_indexer(target.series)
     Z, a, D, R = (source.value(matrix, theta)[0, rows] for matrix in "ZaDR")
     Z = Z if added is None else np.hstack([Z, added])
     Z = Z @ np.linalg.qr(Z[: Z.shape[1]].T)[0]
     Z = Z * np.where(Z.diagonal() < 0, -1, 1)
-    for matrix, value in {"Z": Z, "a": a, "D": D, "R": R[:, rows]}.items():
-        carried[target.slices[matrix]] = target.patterns[matrix].nearest(value)
-    return carried
+    return target.nearest({"Z": Z, "a": a, "D": D, "R": R[:, rows]})
 
 
 def _one_more_trend(free: Estimator, fewer: MARSSFit | None) -> list[Array]:

@@ -1,9 +1,11 @@
-"""From a specification to the flat arrays that the kernels work on."""
+"""From a specification to the flat arrays that the kernels work on.
+
+In the patterns that are made here, ``parameter`` numbers the free values through the whole model.
+"""
 
 import functools
 import itertools
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,15 +22,6 @@ from stocktss.marss.specification.covariance import split_covariance
 from stocktss.marss.specification.notation import COVARIANCES, Pattern
 
 _PLAIN = ("B", "Q", "Z", "R", "x0", "V0")  # the matrices that covariates do not join
-
-
-class Terms(NamedTuple):
-    """A Pattern whose free values are numbered through the whole model."""
-
-    fixed: Array
-    entry: NDArray[np.intp]
-    parameter: NDArray[np.intp]
-    coefficient: Array
 
 
 def build_problem(spec: Specification, memo: Memo, *, pooled: bool = True) -> Problem:
@@ -83,11 +76,9 @@ def _offsets(shapes: list[tuple[int, ...]]) -> list[int]:
     return list(itertools.accumulate(map(math.prod, shapes), initial=0))
 
 
-def _system_terms(spec: Specification, memo: Memo) -> list[Terms]:
+def _system_terms(spec: Specification, memo: Memo) -> list[Pattern]:
     """B, u, Q, Z, a, R, x0, V0 and any ρ. Covariates join u and a; an R without correlations is its diagonal."""
-    B, Q, Z, R, x0, V0 = (
-        _terms(matrix, spec.patterns[matrix], spec.slices[matrix].start) for matrix in _PLAIN
-    )
+    B, Q, Z, R, x0, V0 = (_terms(name, spec.patterns[name], spec.slices[name].start) for name in _PLAIN)
     joined = []
     for intercept, effects, covariates in (("u", "C", spec.c), ("a", "D", spec.d)):
         pair = [(matrix, spec.patterns[matrix], spec.slices[matrix].start) for matrix in (intercept, effects)]
@@ -98,45 +89,37 @@ def _system_terms(spec: Specification, memo: Memo) -> list[Terms]:
 
 
 @functools.lru_cache(maxsize=1024)
-def _terms(matrix: str, pattern: Pattern, first: int) -> Terms:
+def _terms(matrix: str, pattern: Pattern, first: int) -> Pattern:
     fixed, entry = pattern.fixed, pattern.entry
     if matrix == "R" and not pattern.linked_rows.size:
         fixed, entry = np.diagonal(fixed, axis1=1, axis2=2).copy(), entry // fixed.shape[1]
     elif matrix in ("x0", "V0"):
         fixed = fixed[0, :, 0] if matrix == "x0" else fixed[0]
-    return Terms(fixed, entry, pattern.parameter + first, pattern.coefficient)
+    return Pattern(fixed, (), entry, pattern.parameter + first, pattern.coefficient)
 
 
-def _add_effects(intercept: Terms, effects: Terms, covariates: Array) -> Terms:
+def _add_effects(intercept: Pattern, effects: Pattern, covariates: Array) -> Pattern:
     """The vector ``intercept + effects · covariates``, which varies in time if there are any."""
     if not covariates.size:
-        return intercept._replace(fixed=intercept.fixed[..., 0])
+        return Pattern(
+            intercept.fixed[..., 0], (), intercept.entry, intercept.parameter, intercept.coefficient
+        )
     steps, count = covariates.shape
-    intercept, effects = _at_every_step(intercept, steps), _at_every_step(effects, steps)
+    intercept, effects = intercept.repeated(steps), effects.repeated(steps)
     row, column = np.divmod(effects.entry, count)
     loaded = effects.coefficient * covariates[row // intercept.fixed.shape[1], column]
-    return Terms(
-        (intercept.fixed + effects.fixed @ covariates[:, :, None])[..., 0],
-        np.concatenate([intercept.entry, row]),
-        np.concatenate([intercept.parameter, effects.parameter]),
-        np.concatenate([intercept.coefficient, loaded]),
-    )
+    fixed = (intercept.fixed + effects.fixed @ covariates[:, :, None])[..., 0]
+    entry, parameter = np.append(intercept.entry, row), np.append(intercept.parameter, effects.parameter)
+    return Pattern(fixed, (), entry, parameter, np.append(intercept.coefficient, loaded))
 
 
-def _at_every_step(terms: Terms, steps: int) -> Terms:
-    if len(terms.fixed) == steps:
-        return terms
-    entry = (terms.entry[:, None] + terms.fixed.size * np.arange(steps)).ravel()
-    return Terms(terms.fixed, entry, terms.parameter.repeat(steps), terms.coefficient.repeat(steps))
-
-
-def _join(parts: list[Terms]) -> Terms:
-    fixed, entries, parameters, coefficients = zip(*parts, strict=True)
-    offsets = np.array(_offsets([matrix.shape for matrix in fixed])[:-1])
-    entry = np.concatenate(entries) + offsets.repeat([each.size for each in entries])
-    order = entry.argsort(kind="stable")
-    flat = np.concatenate(fixed, axis=None)
-    return Terms(flat, entry[order], np.concatenate(parameters)[order], np.concatenate(coefficients)[order])
+def _join(parts: list[Pattern]) -> Pattern:
+    offsets = np.array(_offsets([part.fixed.shape for part in parts])[:-1])
+    terms = [(part.entry, part.parameter, part.coefficient) for part in parts]
+    entry, parameter, coefficient = map(np.concatenate, zip(*terms, strict=True))
+    entry += offsets.repeat([part.entry.size for part in parts])
+    flat, order = np.concatenate([part.fixed for part in parts], axis=None), entry.argsort(kind="stable")
+    return Pattern(flat, (), entry[order], parameter[order], coefficient[order])
 
 
 def _views(flat: Array, shapes: list[tuple[int, ...]], tinitx: int) -> System:
@@ -145,8 +128,8 @@ def _views(flat: Array, shapes: list[tuple[int, ...]], tinitx: int) -> System:
 
 
 def _carry_errors(
-    whole: Terms, shapes: list[tuple[int, ...]], carried: NDArray[np.intp], tinitx: int
-) -> tuple[Terms, list[tuple[int, ...]], NDArray[np.intp]]:
+    whole: Pattern, shapes: list[tuple[int, ...]], carried: NDArray[np.intp], tinitx: int
+) -> tuple[Pattern, list[tuple[int, ...]], NDArray[np.intp]]:
     """Move correlated errors into the state. Also returns the old place of each new entry, or −1 or −2."""
     numbered = _views(np.arange(2.0, whole.fixed.size + 2), shapes[:8], tinitx)  # 0 and 1 are themselves
     moved = with_correlated_errors(numbered, numbered.R, carried)[:8]
@@ -158,7 +141,7 @@ def _carry_errors(
     terms = np.repeat(first - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
     fixed, entry = np.append(whole.fixed, [0.0, 1.0])[source], np.repeat(np.arange(source.size), counts)
     shapes = [matrix.shape for matrix in moved]
-    return Terms(fixed, entry, whole.parameter[terms], whole.coefficient[terms]), shapes, source
+    return whole.with_terms(fixed, entry, terms), shapes, source
 
 
 @functools.lru_cache(maxsize=512)

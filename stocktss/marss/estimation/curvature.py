@@ -45,14 +45,8 @@ def sharpen(estimator: Estimator, estimate: Estimate) -> Estimate:
     loglik = float(estimator.evaluate(phi)[0][0])
     if not np.isfinite(loglik):
         return estimate
-    return replace(
-        estimate,
-        theta=estimator.square(phi),
-        loglik=loglik,
-        status=CONVERGED,
-        known_directions=found,
-        flat=loose,
-    )
+    polished = replace(estimate, theta=estimator.square(phi), loglik=loglik, status=CONVERGED)
+    return replace(polished, known_directions=found, flat=loose)
 
 
 def _whiten(estimator: Estimator, phi: Array, basis: Array) -> tuple[Array, Array]:

@@ -78,6 +78,14 @@ class Estimate:
         return scales[:, None] * axes[:, kept] / np.sqrt(curvatures[kept])
 
 
+class FittedModel(NamedTuple):
+    """What inference starts from."""
+
+    spec: Specification
+    estimate: Estimate
+    method: str  # by which it is fitted again: "auto", "em" or "reml"
+
+
 class Estimator:
     """Fits one specification. It holds scratch arrays, so each thread needs its own.
 
@@ -86,7 +94,6 @@ class Estimator:
     """
 
     stage: Stage = "Fitting", lambda: 0.0
-    method = "auto"
 
     def __init__(self, spec: Specification, memo: Memo | None = None, method: str = "auto") -> None:
         self.spec, self._memo, self.method = spec, memo or Memo(), method
@@ -139,9 +146,8 @@ class Estimator:
     def mean_curvature(self, phi: Array) -> tuple[Array, Array]:
         """The means' score and information along ``mean_basis``. The score is linear in them, so both are exact."""
         count, basis = self.spec.n_means, self.mean_basis
-        gradients = (
-            self.evaluate(phi + np.pad(basis.T, ((1, 0), (0, phi.size - count))))[1][:, :count] @ basis
-        )
+        steps = np.pad(basis.T, ((1, 0), (0, phi.size - count)))
+        gradients = self.evaluate(phi + steps)[1][:, :count] @ basis
         information = gradients[0] - gradients[1:]
         return gradients[0], (information + information.T) / 2
 
@@ -152,9 +158,8 @@ class Estimator:
 
     def information(self, theta: Array) -> Array:
         """Minus the Hessian in φ."""
-        information = (
-            self.curvature(self.root(theta)[0], np.diag(self.guide.scales), 1e-4) / self.guide.scales
-        )
+        scales = self.guide.scales
+        information = self.curvature(self.root(theta)[0], np.diag(scales), 1e-4) / scales
         return (information + information.T) / 2
 
     def search(
@@ -170,9 +175,8 @@ class Estimator:
         Unless ``measured``, the rivals are not confirmed, and the information means nothing.
         """
         starts = self.guide.starts if starts is None else starts
-        climber = self._run(
-            self.spec.y[None], effort, self._plan(effort, starts, tolerance, max_steps, measured)
-        )[0]
+        plan = self._plan(effort, starts, tolerance, max_steps, measured)
+        climber = self._run(self.spec.y[None], effort, plan)[0]
         peaks, logliks = climber.peaks, climber.peaks.loglik.tolist()
         has_spike = bool((peaks.status[1:] == SPIKE).any())
         if peaks.status[0] == DROPPED:
@@ -236,17 +240,13 @@ class Estimator:
 
     def _run(self, data: Array, effort: Effort, plan: Plan) -> tuple[Climber, Replicates]:
         sets, starts, restarts = len(data), len(plan.starts), len(plan.factors)
-        loglik, original = np.full((2, sets), np.nan)
-        found = Replicates(
-            np.full((sets, self.spec.n_params), np.nan), loglik, np.zeros(sets, bool), original
-        )
+        theta, (loglik, original) = np.full((sets, self.spec.n_params), np.nan), np.full((2, sets), np.nan)
+        found = Replicates(theta, loglik, np.zeros(sets, bool), original)
 
         def work(stop: NDArray[np.uint8]) -> tuple[Climber, Replicates]:
             climber = self._climber(starts + 2 * restarts, effort.patience, stop)
-            self.stage = (
-                "Fitting",
-                lambda: climber.peaks.theta[1:].any(axis=1).sum() / (starts + restarts + 1),
-            )
+            ends = climber.peaks.theta[1:]
+            self.stage = "Fitting", lambda: ends.any(axis=1).sum() / (starts + restarts + 1)
             fit_each(self.problem, climber, plan, np.array(data, order="C"), found)
             return climber, found
 

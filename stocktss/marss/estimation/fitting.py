@@ -69,11 +69,9 @@ def maximise(estimator: Estimator, method: Method) -> Estimate:
         return Estimate(estimate.theta, math.nan, SPIKE, has_spike=True)
     if method.name != "em":
         estimate = sharpen(estimator, estimate)
-    return (
-        estimate_restricted(estimator, estimate, method.tolerance, method.max_steps)
-        if method.reml
-        else estimate
-    )
+    if method.reml:
+        return estimate_restricted(estimator, estimate, method.tolerance, method.max_steps)
+    return estimate
 
 
 def _search(estimator: Estimator, method: Method) -> Estimate:

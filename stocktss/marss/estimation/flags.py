@@ -40,10 +40,9 @@ def fit_flags(spec: Specification, guide: Guide, estimate: Estimate) -> Cautions
     if estimate.has_spike:
         flags.append(codes.SPIKE("the likelihood has an unbounded spike, so this is its best finite peak"))
     if spec.rests_on_V0:
-        fault = (
-            "this peak is a spike that a tiny variance in V0 keeps finite, so that number sets the likelihood"
-        )
-        flags.append(codes.RESTS_ON_V0(f"{fault}: try diffuse=True, or tinitx=0"))
+        fault = "this peak is a spike that a tiny variance in V0 keeps finite"
+        advice = "try diffuse=True, or tinitx=0"
+        flags.append(codes.RESTS_ON_V0(f"{fault}, so that number sets the likelihood: {advice}"))
     if converged and (loose := loose_values(spec, guide, estimate)).size:
         flags.append(NOT_IDENTIFIED(f"not identified: {listed(spec.names[k] for k in loose)}"))
     if (count := spec.n_params) and spec.n_obs <= count + 1:
@@ -91,9 +90,8 @@ def _boundaries(spec: Specification, guide: Guide, theta: Array) -> Iterator[tup
         singular, perfect = np.zeros_like(zero), True
         for t in range(len(value) if pattern.linked_rows.size else 0):
             rows, pairs = _singular_rows(value[t], variances[t] > _ZERO * typical)
-            if pattern.is_free[
-                t, rows
-            ].any():  # unless the pattern itself is singular, as it then is at any start
+            if pattern.is_free[t, rows].any():
+                # unless the pattern itself is singular, as it then is at any start
                 start = pattern.value(guide.starts[1, spec.slices[matrix]])[t]
                 singular[t] = rows & ~_singular_rows(start, start.diagonal() > 0)[0]
                 perfect &= pairs
@@ -134,11 +132,9 @@ def loose_values(spec: Specification, guide: Guide, estimate: Estimate) -> NDArr
     """The free values that are not identified, by the closest look that was taken."""
     if estimate.flat is not None:
         return estimate.flat
-    return (
-        np.zeros(0, np.intp)
-        if estimate.information is None
-        else unidentified(spec, guide, estimate.information)
-    )
+    if estimate.information is None:
+        return np.zeros(0, np.intp)
+    return unidentified(spec, guide, estimate.information)
 
 
 def unidentified(spec: Specification, guide: Guide, information: Array) -> NDArray[np.intp]:

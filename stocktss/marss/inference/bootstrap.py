@@ -18,22 +18,16 @@ import pandas as pd
 
 from stocktss.arrays import Array
 from stocktss.errors import InputError, check_choice, check_count, warn
+from stocktss.kalman.diffuse import SAFE_TO_FILTER
 from stocktss.marss.codes import HEAVY_PENALTY, HIGHER_PEAK
-from stocktss.marss.estimation.estimator import (
-    ONE_CLIMB,
-    REFIT,
-    THOROUGH,
-    Effort,
-    Estimate,
-    Estimator,
-)
+from stocktss.marss.estimation.estimator import ONE_CLIMB, REFIT, THOROUGH, Effort, Estimator, FittedModel
 from stocktss.marss.estimation.flags import has_zero_variance
 from stocktss.marss.estimation.memo import Memo
 from stocktss.marss.estimation.peaks import Replicates
 from stocktss.marss.estimation.starts import build_guide
-from stocktss.marss.inference.simulation import from_innovations, with_gaps
+from stocktss.marss.inference.simulation import with_gaps
+from stocktss.marss.inference.smoothing import Smoother
 from stocktss.marss.inference.symmetry import align
-from stocktss.marss.specification.arguments import Specification
 from stocktss.marss.specification.notation import COVARIANCES
 from stocktss.parallel import Workers, refuse_too_many, resolve_seed, seeded_map
 from stocktss.results import Result, Summary, Tables, caution_lines
@@ -41,7 +35,6 @@ from stocktss.results.cautions import Cautions
 from stocktss.results.codes import FAILED_REFITS
 from stocktss.stats.intervals import bootstrap_bias, percentile_intervals
 
-_RESAMPLERS = {"parametric": with_gaps, "innovations": from_innovations}
 _MOST_VALUES = 2 * 10**8  # of the draws kept in memory
 _CHUNK_COST = 4.3e5  # cells × series × data sets in one task: about a tenth of a second
 _HEAVY = 0.25  # share of the mean penalty that the top 1% of replicates may carry without a flag
@@ -153,22 +146,18 @@ def check_resampling(method: str) -> None:
             "A bootstrap's method is 'parametric' or 'innovations'. It refits by EM if the fit did: give method='em' "
             "to fit(), compare_structures, search_structures or fit_dfa, and bootstrap that result."
         )
-    check_choice("method", method, _RESAMPLERS)
+    check_choice("method", method, ["parametric", "innovations"])
 
 
 def replicate(
-    spec: Specification,
-    estimate: Estimate,
-    fit_method: str,
-    method: str,
-    refit: str,
-    memo: Memo,
-    chunk: range,
-    rng: np.random.Generator,
+    fit: FittedModel, method: str, refit: str, memo: Memo, chunk: range, rng: np.random.Generator
 ) -> Replicates:
     """Refit to a chunk of resampled data sets, from the estimate, its rivals and any of the usual starts."""
-    estimator = Estimator(spec, memo, fit_method)
-    data = _RESAMPLERS[method](spec, estimate.theta, len(chunk), rng, memo)
+    spec, estimate, estimator = fit.spec, fit.estimate, Estimator(fit.spec, memo, fit.method)
+    if method == "parametric":
+        data = with_gaps(spec, estimate.theta, len(chunk), rng, memo)
+    else:
+        data = Smoother(spec, estimate.theta, memo, SAFE_TO_FILTER).resample(len(chunk), rng)
     near = [estimator.lifted(peak.theta) for peak in (estimate, *estimate.rivals[:2])]
     if refit == "nearest":
         return estimator.refit(data, ONE_CLIMB, near[:1])
@@ -209,10 +198,8 @@ def describe_penalties(penalties: pd.DataFrame) -> pd.DataFrame:
 def summarise_penalties(penalties: Array) -> Penalty:
     kept = np.sort(penalties[~np.isnan(penalties)])
     failed, count = penalties.size - kept.size, kept.size
-    lost = FAILED_REFITS(
-        f"{failed} of {penalties.size} bootstrap refits found no finite peak, and are left out"
-    )
-    flags = [lost] if failed else []
+    lost = f"{failed} of {penalties.size} bootstrap refits found no finite peak, and are left out"
+    flags = [FAILED_REFITS(lost)] if failed else []
     if count < 2:
         return Penalty(math.nan, math.nan, math.nan, math.nan, failed, tuple(flags))
     with np.errstate(invalid="ignore"):
@@ -227,22 +214,15 @@ def summarise_penalties(penalties: Array) -> Penalty:
 
 
 def bootstrap(
-    spec: Specification,
-    estimate: Estimate,
-    fit_method: str,
-    n: int,
-    method: str,
-    refit: str,
-    seed: int | None,
-    max_fits: int,
-    workers: Workers,
+    fit: FittedModel, n: int, method: str, refit: str, seed: int | None, max_fits: int, workers: Workers
 ) -> Bootstrap:
+    spec, estimate, fit_method = fit
     check_resampling(method)
     check_choice("refit", refit, ["highest", "nearest"])
     refuse_too_many("This bootstrap", check_count("n", n, 2), max_fits, "fewer replicates")
     check_count("n", n, 2, _MOST_VALUES // max(spec.n_params, 1))
     seed, memo = resolve_seed(seed), Memo()
-    task = functools.partial(replicate, spec, estimate, fit_method, method, refit, memo)
+    task = functools.partial(replicate, fit, method, refit, memo)
     chunks = seeded_map(task, n, chunk=chunk_size(spec.y), seed=seed, label="Bootstrap", **workers)
     found = Replicates._make(np.concatenate(column) for column in zip(*chunks, strict=True))
     guide = build_guide(spec, memo)

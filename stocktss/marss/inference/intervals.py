@@ -14,7 +14,7 @@ import pandas as pd
 
 from stocktss.arrays import Array
 from stocktss.errors import InputError, suggest, warn
-from stocktss.marss.estimation.estimator import Effort, Estimate, Estimator
+from stocktss.marss.estimation.estimator import Effort, Estimate, Estimator, FittedModel
 from stocktss.marss.estimation.flags import boundary_values, loose_values
 from stocktss.marss.estimation.reml import climb_restricted, restricted
 from stocktss.marss.inference.symmetry import mirrors
@@ -53,9 +53,8 @@ def _delta_errors(estimator: Estimator, estimate: Estimate) -> Array:
     return np.sqrt((moved**2).sum(axis=1))
 
 
-def conf_int(
-    spec: Specification, estimate: Estimate, level: float, method: str, wanted: list[int], reml: bool
-) -> pd.DataFrame:
+def conf_int(fit: FittedModel, level: float, method: str, wanted: list[int]) -> pd.DataFrame:
+    spec, estimate, reml = fit.spec, fit.estimate, fit.method == "reml"
     reach, table, estimator = normal_reach(level), standard_errors(spec, estimate), Estimator(spec)
     theta, se = estimate.theta, table["se"].to_numpy()
     with np.errstate(all="ignore"):
@@ -64,7 +63,8 @@ def conf_int(
     profiled = np.isnan(se) | (method == "profile")
     profiled[: spec.n_means] &= not reml  # REML has no likelihood for the means
     for k in np.intersect1d(wanted, np.flatnonzero(profiled)):
-        ends[:, k] = _Profile(estimator, estimate, int(k), se[k], reml).interval(reach**2 / 2)
+        profile = _Profile(estimator, estimate, int(k), se[k], reml)
+        ends[:, k] = [profile.end(side, reach**2 / 2) for side in (-1, 1)]
     table = table.assign(lower=ends[0], upper=ends[1], method=np.where(profiled, "profile", "information"))
     loose = [spec.names[k] for k in wanted if np.isinf(ends[:, k]).any()]
     if loose:
@@ -85,10 +85,8 @@ class _Profile:
         # A fresh start could reach a mirror image, and so stretch the interval to cover both.
         self.fresh = [] if mirrors(estimator.spec) else [estimator.guide.starts[1]]
 
-    def interval(self, fall: float) -> tuple[float, float]:
-        return self._end(-1, fall), self._end(1, fall)
-
-    def _end(self, side: int, fall: float) -> float:
+    def end(self, side: int, fall: float) -> float:
+        """The value below (−1) or above (1) the estimate at which the log-likelihood has fallen by ``fall``."""
         from scipy.optimize import brentq
 
         centre, inside, reached = self.estimate.theta[self.k], 0.0, self.estimate.theta[self.k]

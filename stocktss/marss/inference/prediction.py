@@ -8,6 +8,7 @@ along each of its independent directions, and m and V the mean and variance ther
 That is exact for the means. Since φ holds roots, a variance estimated at zero still gives width.
 """
 
+import functools
 from collections.abc import Callable
 from statistics import NormalDist
 
@@ -16,36 +17,29 @@ import pandas as pd
 
 from stocktss.arrays import Array
 from stocktss.errors import InputError, check_choice
-from stocktss.marss.estimation.estimator import Estimate, Estimator
+from stocktss.marss.estimation.estimator import Estimator, FittedModel
 from stocktss.marss.inference.smoothing import KINDS, Smoother
 from stocktss.marss.specification.arguments import Specification
 from stocktss.stats.intervals import normal_reach
+
+Moments = tuple[Array, Array]  # means and variances
 
 INTERVALS = ("confidence", "prediction")
 _PARTS = ["estimate", "se", "lower", "upper"]
 
 
 def bands(
-    spec: Specification,
-    estimate: Estimate,
-    what: str,
-    kind: str,
-    level: float,
-    uncertain: bool,
-    longer: Specification | None = None,
+    fit: FittedModel, what: str, kind: str, level: float, uncertain: bool, longer: Specification | None = None
 ) -> pd.DataFrame:
     """``what`` is "states", "gaps", or one of ``INTERVALS`` for the series. A forecast gives its ``longer`` model."""
     check_choice("kind", kind, KINDS)
+    spec, estimate, _ = fit
     smoother = Smoother(longer or spec, estimate.theta)
-
-    def moments(theta: Array) -> tuple[Array, Array]:
-        smoother.set(theta)
-        return _moments(smoother, what, kind)
-
+    moments = functools.partial(_moments, smoother, what, kind)
     mean, variance = moments(estimate.theta)
     if uncertain and spec.n_params:
         with np.errstate(invalid="ignore"):  # a variance may be infinite already
-            added = _from_parameters(Estimator(spec), estimate, moments, mean, variance)
+            added = _from_parameters(fit, moments, (mean, variance))
         variance = np.where(np.isinf(variance), np.inf, variance + added)
     labels = pd.Index(spec.states) if what == "states" else spec.series
     return interval_table(mean, np.sqrt(variance), level, smoother.spec.years, labels)
@@ -90,7 +84,8 @@ def interval_name(table: pd.DataFrame) -> str:
     return f"{200 * NormalDist().cdf(reach.mean()) - 100:.3g}% interval"
 
 
-def _moments(smoother: Smoother, what: str, kind: str) -> tuple[Array, Array]:
+def _moments(smoother: Smoother, what: str, kind: str, theta: Array) -> Moments:
+    smoother.set(theta)
     smoother.run()
     y, m = smoother.spec.y, len(smoother.spec.states)
     if what == "states":
@@ -109,13 +104,9 @@ def _moments(smoother: Smoother, what: str, kind: str) -> tuple[Array, Array]:
     return fitted, variance
 
 
-def _from_parameters(
-    estimator: Estimator,
-    estimate: Estimate,
-    moments: Callable[[Array], tuple[Array, Array]],
-    mean: Array,
-    variance: Array,
-) -> Array:
+def _from_parameters(fit: FittedModel, moments: Callable[[Array], Moments], at_estimate: Moments) -> Array:
+    estimator, estimate = Estimator(fit.spec), fit.estimate
+    mean, variance = at_estimate
     guarded = estimator.problem.design.guarded.size > 0 or estimator.spec.persists
     phi, spread, growth = estimator.root(estimate.theta)[0], np.zeros(mean.shape), np.zeros(mean.shape)
     for direction in estimate.directions().T:

@@ -88,9 +88,8 @@ def _with_covariances(smoother: Smoother, kind: str, plain: Array) -> Iterator[t
             errors = np.diag(R) + Z[:, m:] @ smoother.carried_errors()[t % len(system.Q)] @ Z[:, m:].T
             owed = Z[:, :m] @ states.root[t, :m]
             signal = Z[:, :m] @ states.cov[t, :m, :m] @ Z[:, :m].T + owed @ owed.T
-            before = ((Z @ smoother.work.predicted_cov[t]) * Z).sum(
-                axis=1
-            )  # its rounding stays in the signal
+            # The rounding of the predicted variance stays in the signal.
+            before = ((Z @ smoother.work.predicted_cov[t]) * Z).sum(axis=1)
             yield residual, errors - signal, errors.diagonal() + 1e-3 * before
 
 

@@ -1,4 +1,4 @@
-"""Draws from a fitted model: fresh, given the data, or from resampled innovations.
+"""Draws from a fitted model: fresh, or given the data.
 
 A draw given the data is x̂(y) + x⁺ − x̂(y⁺), for a fresh draw x⁺, y⁺ (Durbin and Koopman 2002).
 """
@@ -8,7 +8,6 @@ import pandas as pd
 
 from stocktss.arrays import Array
 from stocktss.errors import check_choice, check_count
-from stocktss.kalman.diffuse import SAFE_TO_FILTER
 from stocktss.marss.estimation.memo import Memo
 from stocktss.marss.inference.smoothing import Smoother
 from stocktss.marss.specification.arguments import Specification
@@ -22,13 +21,6 @@ def with_gaps(
 ) -> Array:
     """Fresh data sets (count, T, n) with the gaps of the real one."""
     return Smoother(spec, theta, memo).draw(count, rng)[1] + 0 * spec.y
-
-
-def from_innovations(
-    spec: Specification, theta: Array, count: int, rng: np.random.Generator, memo: Memo | None = None
-) -> Array:
-    """The same, rebuilt from resampled innovations."""
-    return Smoother(spec, theta, memo, SAFE_TO_FILTER).resample(count, rng)
 
 
 def table(

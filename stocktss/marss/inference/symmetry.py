@@ -53,10 +53,9 @@ def align(spec: Specification, guide: Guide, estimate: Array, draws: Array) -> A
 
 def _candidates(m: int) -> Iterator[Array]:
     size = m if m <= _ALL_UP_TO else 2
+    every_sign = list(itertools.product((1, -1), repeat=size))
     for moved in itertools.combinations(range(m), size):
-        for order, signs in itertools.product(
-            itertools.permutations(moved), itertools.product((1, -1), repeat=size)
-        ):
+        for order, signs in itertools.product(itertools.permutations(moved), every_sign):
             S = np.eye(m)
             S[list(moved)] = np.eye(m)[list(order)] * np.array(signs)[:, None]
             yield S
@@ -76,11 +75,8 @@ def _fits(spec: Specification, matrix: str, S: Array, theta: Array) -> bool:
 
 
 def _reflect(spec: Specification, S: Array, theta: Array) -> Array:
-    image = theta.copy()
-    for matrix in _SIDES:
-        if spec.patterns[matrix].names:
-            image[spec.slices[matrix]] = spec.patterns[matrix].nearest(_turned(spec, matrix, S, theta))
-    return image
+    free = [matrix for matrix in _SIDES if spec.patterns[matrix].names]
+    return spec.nearest({matrix: _turned(spec, matrix, S, theta) for matrix in free}, theta)
 
 
 def _as_affine(spec: Specification, S: Array) -> tuple[Array, Array]:

@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 from stocktss.arrays import Array
 from stocktss.errors import InputError, check_choice, check_count, warn
 from stocktss.marss.codes import UNSCORED_CELLS
-from stocktss.marss.estimation.estimator import Estimator
+from stocktss.marss.estimation.estimator import Estimator, FittedModel
 from stocktss.marss.estimation.fitting import Method, maximise
-from stocktss.marss.estimation.flags import NO_INFORMATION
+from stocktss.marss.estimation.flags import NO_INFORMATION, Mask
 from stocktss.marss.estimation.memo import Memo
 from stocktss.marss.estimation.starts import build_guide
 from stocktss.marss.inference.smoothing import Smoother
@@ -31,8 +31,6 @@ from stocktss.results.cautions import Cautions
 from stocktss.results.codes import FAILED_REFITS
 from stocktss.stats.intervals import normal_reach
 from stocktss.text import counted, table_text
-
-Mask = NDArray[np.bool_]
 
 _FOLDS = 10
 
@@ -102,15 +100,9 @@ class CrossValidation(Result):
 
 
 def cross_validate(
-    spec: Specification,
-    fit_method: str,
-    method: str,
-    folds: int | None,
-    steps: int,
-    seed: int | None,
-    workers: Workers,
+    fit: FittedModel, method: str, folds: int | None, steps: int, seed: int | None, workers: Workers
 ) -> CrossValidation:
-    seen = ~np.isnan(spec.y)
+    spec, seen = fit.spec, ~np.isnan(fit.spec.y)
     if check_choice("method", method, ["cells", "future"]) == "future":
         fold, seed = _future_folds(seen, folds, steps), None
     else:
@@ -119,7 +111,7 @@ def cross_validate(
         count, seed = min(_FOLDS, spec.n_obs) if folds is None else folds, resolve_seed(seed)
         fold = np.zeros(seen.shape, np.intp)
         fold[seen] = generator(seed).permutation(spec.n_obs) % check_count("folds", count, 2, spec.n_obs) + 1
-    task = functools.partial(_predict, spec, fit_method, fold, steps if method == "future" else 0)
+    task = functools.partial(_predict, fit, fold, steps if method == "future" else 0)
     found = parallel_map(task, range(1, fold.max() + 1), label="Cross-validation", **workers)
     mean, variance = np.full((2, *fold.shape), np.nan)
     for k, (moments, _) in enumerate(found, 1):
@@ -139,7 +131,7 @@ def cross_validate(
         flags.append(FAILED_REFITS(f"{unconverged} of {len(found)} refits did not converge"))
     if flags:
         warn(f"The cross-validation is doubtful: {'; '.join(flags)}.")
-    return CrossValidation(table, method, steps, seed, tuple(flags), fit_method)
+    return CrossValidation(table, method, steps, seed, tuple(flags), fit.method)
 
 
 def _future_folds(seen: Mask, folds: int | None, steps: int) -> NDArray[np.intp]:
@@ -165,11 +157,9 @@ def _has_maximum(spec: Specification, hidden: Mask) -> bool:
     return True
 
 
-def _predict(
-    spec: Specification, fit_method: str, fold: NDArray[np.intp], steps: int, k: int
-) -> tuple[Array, bool]:
+def _predict(fit: FittedModel, fold: NDArray[np.intp], steps: int, k: int) -> tuple[Array, bool]:
     """Mean and variance of fold k's cells, and whether the refit converged. With ``steps``, the future goes too."""
-    hidden, memo = fold == k, Memo()
+    spec, hidden, memo = fit.spec, fold == k, Memo()
     if steps:
         hidden[hidden.any(axis=1).argmax() - steps + 1 :] = True
     while not _has_maximum(spec, hidden):
@@ -179,9 +169,9 @@ def _predict(
     rest = replace(spec, y=np.where(hidden, np.nan, spec.y))
     shows_sizes = (~np.isnan(rest.y)).sum(axis=0).min() >= 3  # a series needs values to show its size
     guide = build_guide(rest if shows_sizes else spec, memo)  # first, so that the memo takes those sizes
-    estimator = Estimator(rest, memo, "em" if fit_method == "em" else "auto")
+    estimator = Estimator(rest, memo, "em" if fit.method == "em" else "auto")
     estimator.guide = guide
-    estimate = maximise(estimator, Method(reml=fit_method == "reml"))
+    estimate = maximise(estimator, Method(reml=fit.method == "reml"))
     if math.isnan(estimate.loglik):
         return np.full((2, 1), np.nan), True
     thetas, scales = [estimate.theta], guide.scales

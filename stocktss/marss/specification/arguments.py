@@ -103,6 +103,14 @@ class Specification:
         """A matrix at these free values, with its time axis."""
         return self.patterns[matrix].value(theta[self.slices[matrix]])
 
+    def nearest(self, matrices: dict[str, Array], rest: Array | float = 0.0) -> Array:
+        """The θ that comes closest to these matrices. Its other values are those of ``rest``."""
+        theta = np.full(self.n_params, rest)
+        for matrix, target in matrices.items():
+            if self.patterns[matrix].names:
+                theta[self.slices[matrix]] = self.patterns[matrix].nearest(target)
+        return theta
+
     def matrices(self, theta: Array) -> dict[str, Array]:
         """Every matrix as users see it: vectors are flat, and time comes first only where it varies."""
         shown: dict[str, Array] = {}

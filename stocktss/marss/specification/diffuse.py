@@ -1,5 +1,6 @@
 """States whose first value has a flat prior, and the models for which that leaves the likelihood a maximum."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TypeAlias
@@ -19,9 +20,7 @@ DiffuseLike: TypeAlias = bool | str | Sequence[str] | Sequence[bool] | NDArray[n
 def read_diffuse(given: DiffuseLike, states: Labels) -> Labels:
     chosen = np.atleast_1d(given)
     if chosen.dtype == bool and chosen.shape in ((1,), (len(states),)):
-        return tuple(
-            state for state, flat in zip(states, np.resize(chosen, len(states)), strict=True) if flat
-        )
+        return tuple(itertools.compress(states, np.resize(chosen, len(states))))
     for name in map(str, chosen.ravel()):
         if name not in states:
             raise InputError(
@@ -35,15 +34,9 @@ def without_states(matrix: str, pattern: Pattern, flat: NDArray[np.bool_]) -> Pa
     """x0 or V0, with zeros for the diffuse states."""
     gone = flat[:, None] | flat if matrix == "V0" else flat[:, None]
     terms = ~gone.ravel()[pattern.entry]
-    used, parameter = np.unique(pattern.parameter[terms], return_inverse=True)
-    return replace(
-        pattern,
-        fixed=np.where(gone, 0.0, pattern.fixed),
-        names=tuple(pattern.names[k] for k in used),
-        entry=pattern.entry[terms],
-        parameter=parameter,
-        coefficient=pattern.coefficient[terms],
-    )
+    kept = pattern.with_terms(np.where(gone, 0.0, pattern.fixed), pattern.entry[terms], terms)
+    used, parameter = np.unique(kept.parameter, return_inverse=True)
+    return replace(kept, names=tuple(pattern.names[k] for k in used), parameter=parameter)
 
 
 def check_diffuse(

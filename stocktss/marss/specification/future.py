@@ -26,9 +26,7 @@ def ahead(
     last = len(spec.y)
     longer = spec.extended(np.full(check_count("steps", steps, 1, _FURTHEST), last - 1))
     longer.y[last:] = np.nan
-    known = [
-        matrix for matrix, pattern in spec.given.items() if pattern.fixed.size and matrix not in _TIMELESS
-    ]
+    known = [name for name, pattern in spec.given.items() if pattern.fixed.size and name not in _TIMELESS]
     for matrix in matrices.keys() - set(known):
         raise InputError(
             f"The forecast takes later values of {listed(known, None)}; got {matrix}=.{suggest(matrix, known)}"
@@ -40,10 +38,8 @@ def ahead(
     later = {matrix: _read_later(spec, matrix, given, longer) for matrix, given in matrices.items()}
     for matrix, loading in NOISE_LOADINGS.items():
         if loading in spec.given and later.keys() & {matrix, loading}:
-            G, inner = (
-                later.get(name) or spec.given[name].at_steps(np.array([last - 1]))
-                for name in (loading, matrix)
-            )
+            step = np.array([last - 1])
+            G, inner = (later.get(name) or spec.given[name].at_steps(step) for name in (loading, matrix))
             later[matrix] = inner.loaded_by(G.fixed)
     patterns = {
         matrix: _joined(spec.patterns[matrix], later[matrix], last, steps) if matrix in later else pattern
@@ -54,9 +50,8 @@ def ahead(
     if spec.c_scaling is not None:
         future_c = (future_c - spec.c_scaling[0]) / spec.c_scaling[1]
     future_d = future_covariates("d", d, spec.d_names, spec.baselines[1], years)
-    return replace(
-        longer, c=np.vstack([spec.c, future_c]), d=np.vstack([spec.d, future_d]), patterns=patterns
-    )
+    c, d = np.vstack([spec.c, future_c]), np.vstack([spec.d, future_d])
+    return replace(longer, c=c, d=d, patterns=patterns)
 
 
 def check_later_covariances(longer: Specification, theta: Array) -> None:

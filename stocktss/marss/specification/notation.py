@@ -4,7 +4,7 @@ import functools
 import numbers
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -87,27 +87,25 @@ class Pattern:
             return np.arange(self.fixed.shape[1])
         return np.flatnonzero((self.support & ~np.eye(self.fixed.shape[1], dtype=bool)).any(axis=(0, 2)))
 
+    def with_terms(self, fixed: Array, entry: NDArray[np.intp], terms: NDArray[Any]) -> "Pattern":
+        """Another matrix of the same free values, in which these of the ``terms`` stand at each ``entry``."""
+        parameter, coefficient = self.parameter[terms], self.coefficient[terms]
+        return Pattern(fixed, self.names, entry, parameter, coefficient, self.all_linked, self.loaded)
+
     def at_steps(self, steps: NDArray[np.intp]) -> "Pattern":
         """A varying matrix at these steps, in this order; a constant one as it is."""
         if len(self.fixed) == 1:
             return self
         size = self.fixed[0].size
         new_step, term = np.nonzero(steps[:, None] == self.entry // size)
-        entry = new_step * size + self.entry[term] % size
-        parameter, coefficient = self.parameter[term], self.coefficient[term]
-        return replace(
-            self, fixed=self.fixed[steps], entry=entry, parameter=parameter, coefficient=coefficient
-        )
+        return self.with_terms(self.fixed[steps], new_step * size + self.entry[term] % size, term)
 
     def repeated(self, steps: int) -> "Pattern":
         """A constant matrix at each of ``steps``; a varying one as it is."""
         if len(self.fixed) > 1:
             return self
         entry = (self.entry[:, None] + self.fixed.size * np.arange(steps)).ravel()
-        parameter, coefficient = self.parameter.repeat(steps), self.coefficient.repeat(steps)
-        return replace(
-            self, fixed=self.fixed.repeat(steps, 0), entry=entry, parameter=parameter, coefficient=coefficient
-        )
+        return self.with_terms(self.fixed.repeat(steps, 0), entry, np.arange(self.entry.size).repeat(steps))
 
     def loaded_by(self, G: Array) -> "Pattern":
         """G·self·G′, which is linear in the same free values."""

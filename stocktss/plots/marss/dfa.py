@@ -17,6 +17,7 @@ from stocktss.plots.marss.residuals import residuals as fit_residuals
 from stocktss.plots.marss.values import forest
 
 _MOST_EFFECTS = 120
+_HOLLOW: dict[str, Any] = {"linestyle": "", "markerfacecolor": "none", "markersize": 9}
 
 
 def _titles(dfa: DFA) -> list[str]:
@@ -80,12 +81,7 @@ def ranking(dfa: DFA) -> Figure:
     for form, rows in table.groupby("R"):
         ax.plot(rows["n_trends"], rows["delta_aicc"], label=f"R {form}", markersize=6, **styles[form])
         if "delta_aicb" in rows:
-            hollow: dict[str, Any] = styles[form] | {
-                "linestyle": "",
-                "markerfacecolor": "none",
-                "markersize": 9,
-            }
-            ax.plot(rows["n_trends"], rows["delta_aicb"], **hollow)
+            ax.plot(rows["n_trends"], rows["delta_aicb"], **styles[form] | _HOLLOW)
     ax.axhspan(0, 2, color=GREY, alpha=0.15, linewidth=0)
     ax.set_yscale("symlog", linthresh=10)
     ax.yaxis.set_major_locator(ticker.FixedLocator([0, 2, 5, 10, 30, 100, 300, 1000, 3000, 10_000]))

@@ -59,9 +59,8 @@ def states(fit: MARSSFit, *, level: float = 0.95, parameter_uncertainty: bool | 
     if named and not in_rows:
         legend(fig, points)
     key = {"Observed": next(iter(points.values()))} if points and not named else {}
-    _key(fig, key | {"Estimate": axes[0].lines[0], band_name(level, wide): axes[0].collections[0]})
-    time_axis(axes, table.index)
-    return fig
+    marks = {"Estimate": axes[0].lines[0], band_name(level, wide): axes[0].collections[0]}
+    return _finish(fig, table.index, key | marks)
 
 
 def _fitted_caption(fit: MARSSFit) -> str:
@@ -90,9 +89,7 @@ def series_with_bands(
         observed = _points(ax, y[name], color=INK)
     pale, dark = axes[-1].collections[:2]
     entries = {"Observed": observed, "Fitted": axes[-1].lines[0], key: dark}
-    _key(fig, entries | {"With observation error": pale})
-    time_axis(axes, y.index)
-    return fig
+    return _finish(fig, y.index, entries | {"With observation error": pale})
 
 
 @figure("forecast", of=MARSSFit, caption="The fit and its forecast.", in_report=False)
@@ -115,9 +112,8 @@ def forecast(
         observed = _points(ax, y[name].reindex(table.index), color=INK)
         end = ax.axvline(times(table.index)[len(y) - 1 : len(y) + 1].mean(), color=INK, ls=":", linewidth=1)
     interval = band_name(level, wide, "prediction band")
-    _key(fig, {"Observed": observed, interval: axes[-1].collections[0], "End of the data": end})
-    time_axis(axes, table.index)
-    return fig
+    key = {"Observed": observed, interval: axes[-1].collections[0], "End of the data": end}
+    return _finish(fig, table.index, key)
 
 
 @figure("coverage", of=MARSSFit, caption=lambda fit: f"When each {words(fit).series} has a value.")
@@ -159,9 +155,7 @@ def intervals(table: pd.DataFrame, *, data: pd.DataFrame | None = None) -> Figur
         if data is not None and name in data:
             entries["Observed"] = _points(ax, data[name], color=INK)
     drawn = {"Estimate": axes[0].lines[0], interval_name(table).capitalize(): axes[0].collections[0]}
-    _key(fig, entries | drawn)
-    time_axis(axes, table.index)
-    return fig
+    return _finish(fig, table.index, entries | drawn)
 
 
 def _grid(index: pd.Index, names: list[Any], scale: str) -> tuple[Figure, list[Axes]]:
@@ -187,7 +181,9 @@ def _points(ax: Axes, values: pd.Series, **style: Any) -> Line2D:
     return ax.plot(times(values.index), values.to_numpy(), **style)[0]
 
 
-def _key(fig: Figure, entries: dict[str, Any]) -> None:
-    """A line above the figure that says what the marks are. Our own words need no shortening."""
-    fig.legend(entries.values(), entries, loc="outside upper right", ncols=len(entries), columnspacing=1.2)
+def _finish(fig: Figure, index: pd.Index, key: dict[str, Any]) -> Figure:
+    """Add the time axis, and a line above the figure that says what the marks are. Our own words need no shortening."""
+    fig.legend(key.values(), key, loc="outside upper right", ncols=len(key), columnspacing=1.2)
     fig.set_figheight(fig.get_figheight() + 0.25)
+    time_axis(fig.axes, index)
+    return fig

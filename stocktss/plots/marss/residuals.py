@@ -1,4 +1,4 @@
-"""The residuals of a MARSS fit: a row for each series, so that a bad year shows across all of them."""
+"""A MARSS fit's residuals and errors of prediction: a row for each series, so that a bad year shows across all."""
 
 from typing import Any
 
@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from stocktss.marss.inference.validation import CrossValidation
 from stocktss.marss.result import MARSSFit
 from stocktss.plots._kinds import figure
 from stocktss.plots._layout import WIDTH, named_rows, new_figure, single
@@ -61,7 +62,7 @@ def residuals(fit: MARSSFit, *, lags: int = 8) -> Figure:
     in_report=False,
 )
 def model_residuals(fit: MARSSFit) -> Figure:
-    return stems(fit.residuals("model"), "Standardised model residuals (grey: ±1.96)")
+    return _stems(fit.residuals("model"), "Standardised model residuals (grey: ±1.96)")
 
 
 @figure(
@@ -71,14 +72,24 @@ def model_residuals(fit: MARSSFit) -> Figure:
     in_report=False,
 )
 def state_residuals(fit: MARSSFit) -> Figure:
-    return stems(fit.residuals("state"), "Standardised state residuals (grey: ±1.96)")
+    return _stems(fit.residuals("state"), "Standardised state residuals (grey: ±1.96)")
+
+
+@figure(
+    "errors",
+    of=CrossValidation,
+    caption="Each left-out value less its prediction, in standard errors. About 1 in 20 should leave the grey band.",
+)
+def errors(validation: CrossValidation) -> Figure:
+    table = validation.table["z"].unstack("series")[validation.scores.index]
+    return _stems(table, "Standardised errors of prediction (grey: ±1.96)")
 
 
 def _height(rows: int) -> float:
     return max(1.6, rows * (0.5 if rows <= 6 else 0.34 if rows <= 16 else 0.25))
 
 
-def stems(values: pd.DataFrame, title: str) -> Figure:
+def _stems(values: pd.DataFrame, title: str) -> Figure:
     fig, ax = single(_height(values.shape[1]) + 0.9)
     _through_time(ax, values, title)
     return fig

@@ -2,8 +2,8 @@
 
 from stocktss import terms
 from stocktss.marss.dfa.result import DFA
-from stocktss.report._page import Page, Table, charts, page
-from stocktss.report.marss.fit import sentences, tests_table
+from stocktss.report._page import Page, Table, page
+from stocktss.report.marss.fit import result_page, tests_table
 from stocktss.text import span
 
 _ENDS = dict.fromkeys(("estimate", "se", "lower", "upper"), ".3f")
@@ -25,12 +25,11 @@ def dfa_page(dfa: DFA) -> Page:
     ]
     if len(effects := dfa.effects()):
         tables.append(Table("Effects of the covariates, with 95% intervals", effects, max_rows=150))
-    return Page(
-        title="Shared trends",
+    return result_page(
+        dfa,
+        "Shared trends",
+        _ALWAYS,
         terms=terms.TRENDS,
-        answer=dfa.answer,
-        cautions=[*sentences(dfa.cautions), _ALWAYS],
-        figures=charts(dfa),
         tables=[*tables, tests_table(dfa.fit.residual_tests().loc[dfa.y.columns])],
         inputs={"Series": list(dfa.y.columns), "Rows": span(dfa.y.index), "Observations": dfa.fit.n_obs},
         settings={

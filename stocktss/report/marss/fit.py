@@ -1,6 +1,7 @@
 """The pages of a MARSS fit, of its bootstrap, and of its tables of intervals."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import pandas as pd
 
@@ -10,6 +11,7 @@ from stocktss.marss.inference.validation import CrossValidation
 from stocktss.marss.result import MARSSFit, comparable_only
 from stocktss.plots.marss._facts import words
 from stocktss.report._page import Page, Table, charts, page
+from stocktss.results import Findings
 from stocktss.text import capitalised, span
 
 _MOST_NAMED = 4  # series in the answer
@@ -21,6 +23,12 @@ def sentences(flags: Iterable[str], names: Iterable[object] = ()) -> list[str]:
     """Cautions with a capital and a full stop. The user's ``names`` keep their case."""
     kept = tuple(f"{name}{after}" for name in names for after in ", ")
     return [(flag if flag.startswith(kept) else capitalised(flag)).removesuffix(".") + "." for flag in flags]
+
+
+def result_page(found: Findings, title: str, *caveats: str, prefix: str = "", **parts: Any) -> Page:
+    """A result's answer, its cautions and then ``caveats``, all its figures, and the other ``parts`` of a Page."""
+    cautions, figures = [*sentences(found.cautions), *caveats], charts(found, prefix=prefix)
+    return Page(title=title, answer=found.answer, cautions=cautions, figures=figures, **parts)
 
 
 def parameter_table(fit: MARSSFit, title: str) -> Table:
@@ -42,17 +50,15 @@ def tests_table(tests: pd.DataFrame) -> Table:
 
 @page(of=MARSSFit)
 def fit_page(fit: MARSSFit) -> Page:
-    y, cautions = fit.y, sentences(fit.cautions)
+    y, caveats = fit.y, [*comparable_only(fit), _GIVEN_THE_MODEL]
     if fit.lacks_process_noise:
-        cautions.append(
-            f"A {words(fit).state} with no process variance only follows its trend and covariates."
-        )
+        state = words(fit).state
+        caveats.insert(0, f"A {state} with no process variance only follows its trend and covariates.")
     tables = [parameter_table(fit, "Parameters")] if fit.n_params else []
-    return Page(
-        title="MARSS model",
-        answer=fit.answer,
-        cautions=[*cautions, *comparable_only(fit), _GIVEN_THE_MODEL],
-        figures=charts(fit),
+    return result_page(
+        fit,
+        "MARSS model",
+        *caveats,
         tables=[*tables, tests_table(fit.residual_tests())],
         inputs={"Series": list(y.columns), "Rows": span(y.index), "Observations": fit.n_obs},
         settings={"States": list(fit.states), "Method": fit.method, "Stopped because": fit.stop_reason},
@@ -63,39 +69,28 @@ def fit_page(fit: MARSSFit) -> Page:
 def bootstrap_page(boot: Bootstrap) -> Page:
     table = bias_table(boot)
     note = "With 95% percentile intervals. Near zero, a bias-corrected variance may be negative."
-    return Page(
-        title="Bootstrap of a MARSS model",
-        answer=boot.answer,
-        cautions=[
-            *sentences(boot.cautions),
-            "The replicates come from the fitted model, and so take it as true.",
-        ],
-        figures=charts(boot, prefix="bootstrap_"),
-        tables=[Table("Parameters", table, note=note, max_rows=150)] if len(table) else [],
-        settings={
-            "Bootstrap": boot.method,
-            "Replicates": boot.n,
-            "Seed": boot.seed,
-            "Fitted by": boot.fit_method,
-        },
-    )
+    tables = [Table("Parameters", table, note=note, max_rows=150)] if len(table) else []
+    title = "Bootstrap of a MARSS model"
+    caveat = "The replicates come from the fitted model, and so take it as true."
+    settings = {
+        "Bootstrap": boot.method,
+        "Replicates": boot.n,
+        "Seed": boot.seed,
+        "Fitted by": boot.fit_method,
+    }
+    return result_page(boot, title, caveat, prefix="bootstrap_", tables=tables, settings=settings)
 
 
 @page(of=CrossValidation)
 def validation_page(validation: CrossValidation) -> Page:
     note = "A higher log score is better. Coverage is that of the 95% prediction intervals."
-    return Page(
-        title="Cross-validation of a MARSS model",
-        answer=validation.answer,
-        cautions=[
-            *sentences(validation.cautions),
-            "Scores compare only models of the same data, in the same folds.",
-        ],
-        figures=charts(validation, prefix="validation_"),
-        tables=[
-            Table("Scores by series", validation.scores, note=note, formats={"coverage": ".0%"}),
-            Table("Left-out cells", validation.table),
-        ],
+    scores = Table("Scores by series", validation.scores, note=note, formats={"coverage": ".0%"})
+    return result_page(
+        validation,
+        "Cross-validation of a MARSS model",
+        "Scores compare only models of the same data, in the same folds.",
+        prefix="validation_",
+        tables=[scores, Table("Left-out cells", validation.table)],
         settings={"Fitted by": validation.fit_method},
     )
 

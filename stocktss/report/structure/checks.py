@@ -3,8 +3,8 @@
 import pandas as pd
 
 from stocktss import terms
-from stocktss.report._page import Page, Table, charts, page
-from stocktss.report.marss.fit import sentences
+from stocktss.report._page import Page, Table, page
+from stocktss.report.marss.fit import result_page
 from stocktss.report.structure.answer import NOT_PROOF
 from stocktss.structure.checks.calibration import Calibration
 from stocktss.structure.checks.sensitivity import as_rerankings, is_sensitivity_table
@@ -17,14 +17,8 @@ def _settings(found: Calibration | Power, purpose: str, count: int) -> dict[str,
 
 @page(of=Calibration)
 def calibration_page(found: Calibration) -> Page:
-    return Page(
-        title="Calibration of a lead",
-        terms=terms.STRUCTURE,
-        answer=found.answer,
-        cautions=[*sentences(found.cautions), NOT_PROOF],
-        figures=charts(found),
-        settings=_settings(found, "calibration", len(found.chance_leads)),
-    )
+    settings = _settings(found, "calibration", len(found.chance_leads))
+    return result_page(found, "Calibration of a lead", NOT_PROOF, terms=terms.STRUCTURE, settings=settings)
 
 
 @page(of=Power)
@@ -33,17 +27,13 @@ def power_page(power: Power) -> Page:
     table = table.droplevel("scenario") if len(table.index.unique("scenario")) == 1 else table
     note = "The share of simulated studies that the truth wins, and its Monte Carlo error."
     formats = {"power": ".0%", "se": ".1%", "rival_wins": ".0%"}
-    return Page(
-        title="Power to find a stock structure",
+    return result_page(
+        power,
+        "Power to find a stock structure",
+        "Power takes each fitted model as the truth. Where a hypothesis was fitted with nearly identical "
+        "stocks, low power says that they are alike, not that the surveys are poor.",
+        NOT_PROOF,
         terms=terms.STRUCTURE,
-        answer=power.answer,
-        cautions=[
-            *sentences(power.cautions),
-            "Power takes each fitted model as the truth. Where a hypothesis was fitted with nearly identical "
-            "stocks, low power says that they are alike, not that the surveys are poor.",
-            NOT_PROOF,
-        ],
-        figures=charts(power),
         tables=[Table("Power", table, note=note, formats=formats, max_rows=60)],
         settings=_settings(power, "each truth", power.n),
     )
@@ -54,11 +44,6 @@ def sensitivity_page(table: pd.DataFrame) -> Page:
     found, by_survey = as_rerankings(table), table.index.name == "without"  # it may be a part of a result
     title = "The ranking without each survey" if by_survey else "The ranking with the data ending earlier"
     note = "The lead is in AICc units. Hypotheses that become the same model lead together."
-    return Page(
-        title=title,
-        terms=terms.STRUCTURE,
-        answer=found.answer,
-        cautions=[*sentences(found.cautions), NOT_PROOF],
-        figures=charts(table, prefix=f"{found.attrs['name']}_"),
-        tables=[Table(title, table[["leader", "lead"]], note=note, formats={"lead": ".1f"})],
-    )
+    tables = [Table(title, table[["leader", "lead"]], note=note, formats={"lead": ".1f"})]
+    prefix = f"{found.attrs['name']}_"
+    return result_page(found, title, NOT_PROOF, prefix=prefix, terms=terms.STRUCTURE, tables=tables)

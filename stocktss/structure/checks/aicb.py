@@ -20,7 +20,7 @@ import pandas as pd
 from stocktss.arrays import Array
 from stocktss.errors import check_count
 from stocktss.marss.codes import CRITERIA_DISAGREE
-from stocktss.marss.estimation.estimator import QUICK, Estimate, Estimator
+from stocktss.marss.estimation.estimator import QUICK, Estimate, Estimator, FittedModel
 from stocktss.marss.estimation.memo import Memo
 from stocktss.marss.estimation.starts import series_noise
 from stocktss.marss.inference.bootstrap import check_resampling, chunk_size, replicate, summarise_penalties
@@ -114,7 +114,7 @@ def _chunk_penalties(study: Study, options: AicbOptions, task: tuple[Outcome, Es
     spec = spec if options.classical else with_floors(spec)
     # One Memo for the whole grid would keep the arrays of thousands of models.
     memo, rng = Memo(), generator(options.seed, chunk.start)
-    found = replicate(spec, estimate, study.method, options.method, "highest", memo, chunk, rng)
+    found = replicate(FittedModel(spec, estimate, study.method), options.method, "highest", memo, chunk, rng)
     return 2 * (outcome.estimate.loglik - estimate.loglik) + 4 * (estimate.loglik - found.original_loglik)
 
 

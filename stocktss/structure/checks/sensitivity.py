@@ -35,9 +35,7 @@ class Rerankings(ResultFrame):
 def leave_one_out(study: Study, hypotheses: list[Hypothesis], workers: Workers) -> Rerankings:
     if len(study.surveys) < 2:
         raise InputError("Leaving a survey out needs at least two surveys.")
-    cases = {
-        name: study.with_surveys(np.asarray(study.surveys != name), hypotheses) for name in study.surveys
-    }
+    cases = {name: study.with_surveys(study.surveys != name, hypotheses) for name in study.surveys}
     return _compare(cases, "without", workers)
 
 

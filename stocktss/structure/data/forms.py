@@ -124,5 +124,4 @@ def error_pattern(form: str, surveys: Labels, known: Array | None) -> Pattern:
         return extra
     steps, n = known.shape
     entry = (np.arange(steps)[:, None] * n * n + extra.entry).ravel()
-    parameter, coefficient = np.tile(extra.parameter, steps), np.tile(extra.coefficient, steps)
-    return Pattern(known[:, :, None] * np.eye(n), extra.names, entry, parameter, coefficient)
+    return extra.with_terms(known[:, :, None] * np.eye(n), entry, np.tile(np.arange(extra.entry.size), steps))

@@ -37,11 +37,7 @@ def read_neighbours(given: NeighboursLike | None, surveys: pd.Index) -> Neighbou
 
 
 def _pairs(given: NeighboursLike, surveys: pd.Index) -> list[Sequence[object]]:
-    if (
-        isinstance(given, pd.DataFrame)
-        and set(given.index) == set(given.columns)
-        and given.index.dtype.kind == "O"
-    ):
+    if isinstance(given, pd.DataFrame) and given.index.dtype.kind == "O" and set(given.index) == set(given):
         return [(given.index[i], given.columns[j]) for i, j in np.argwhere(given.fillna(0).to_numpy())]
     if isinstance(given, Mapping):
         lists = {name: [others] if isinstance(others, str) else others for name, others in given.items()}

@@ -132,11 +132,15 @@ class Study:
         names, owners, series = zip(*columns, strict=True) if columns else ((), (), ())
         return names, owners, np.array(series).reshape(len(columns), len(self.y)).T
 
+    @functools.lru_cache(maxsize=64)  # noqa: B019 (it keeps only the last few studies alive)
     def scaled_covariates(
         self, hypothesis: Hypothesis, chosen: Labels
     ) -> tuple[Labels, tuple[int, ...], Array, Array]:
         """``covariates`` z-scored, and the means and SDs that did it."""
-        return _scaled(self, hypothesis, chosen)
+        names, owners, raw = self.covariates(hypothesis, chosen)
+        base = raw[: self.scaled_years]
+        moments = np.array([base.mean(axis=0), base.std(axis=0, ddof=1)])
+        return names, owners, (raw - moments[0]) / moments[1], moments
 
     @functools.cached_property
     def gear(self) -> NDArray[np.intp]:
@@ -171,15 +175,14 @@ class Study:
     def at_rows(self, rows: NDArray[np.intp], covariate_rows: NDArray[np.intp]) -> "Study":
         """A shorter or longer study, whose years copy these rows of the surveys and of the covariates."""
         years = self.years.append(later_years(self.years, max(len(rows) - len(self.y), 0)))[: len(rows)]
+        by_area = {name: table.iloc[covariate_rows].set_axis(years) for name, table in self.by_area.items()}
         return replace(
             self,
             y=self.y[rows],
             years=years,
             known=None if self.known is None else self.known[rows],
             shared={name: values[covariate_rows] for name, values in self.shared.items()},
-            by_area={
-                name: table.iloc[covariate_rows].set_axis(years) for name, table in self.by_area.items()
-            },
+            by_area=by_area,
             scaled_years=min(self.scaled_years, len(rows)),
         )
 
@@ -190,16 +193,6 @@ class Study:
         y = np.ascontiguousarray(self.y[:, kept])
         study = replace(self, y=y, surveys=self.surveys[kept], known=known)
         return study, [h._replace(labels=tuple(itertools.compress(h.labels, kept))) for h in hypotheses]
-
-
-@functools.lru_cache(maxsize=64)
-def _scaled(
-    study: Study, hypothesis: Hypothesis, chosen: Labels
-) -> tuple[Labels, tuple[int, ...], Array, Array]:
-    names, owners, raw = study.covariates(hypothesis, chosen)
-    base = raw[: study.scaled_years]
-    moments = np.array([base.mean(axis=0), base.std(axis=0, ddof=1)])
-    return names, owners, (raw - moments[0]) / moments[1], moments
 
 
 @functools.lru_cache(maxsize=64)
@@ -218,10 +211,6 @@ def _observation(
 
 @functools.lru_cache(maxsize=256)
 def _effects(names: Labels, owners: tuple[int, ...], rows: int) -> Pattern:
-    cells = [
-        (i * len(names) + k, {name: 1.0})
-        for k, name in enumerate(names)
-        for i in range(rows)
-        if owners[k] in (-1, i)
-    ]
+    places = [(i, k) for k, owner in enumerate(owners) for i in range(rows) if owner in (-1, i)]
+    cells = [(i * len(names) + k, {names[k]: 1.0}) for i, k in places]
     return Pattern.from_cells((1, rows, len(names)), cells)

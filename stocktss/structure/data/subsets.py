@@ -42,10 +42,9 @@ class Subsets:
         for k in range(self.most + 1):
             chosen, rows = np.zeros((1, 0), np.intp), np.array([len(table) - 1])
             for left in range(k - 1, -1, -1):
-                parents = np.repeat(np.arange(len(rows)), [len(self._splits[row - 1][0]) for row in rows])
-                stocks, rests = np.hstack(
-                    [np.zeros((2, 0), np.intp), *(self._splits[row - 1] for row in rows)]
-                )
+                splits = [self._splits[row - 1] for row in rows]
+                parents = np.repeat(np.arange(len(rows)), [len(stocks) for stocks, _ in splits])
+                stocks, rests = np.hstack([np.zeros((2, 0), np.intp), *splits])
                 reach = scores[chosen].sum(axis=1)[parents] + scores[stocks] + table[rests, left]
                 kept = np.argsort(-reach, kind="stable")[: min(count, np.isfinite(reach).sum())]
                 chosen, rows = np.column_stack([chosen[parents[kept]], stocks[kept]]), rests[kept]

@@ -11,9 +11,9 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from stocktss.arrays import Array
+from stocktss.marss.estimation.flags import Mask
 from stocktss.marss.specification.arguments import Specification
 from stocktss.marss.specification.notation import Labels, Pattern
 from stocktss.structure.data.forms import AR1, state_pattern
@@ -42,17 +42,14 @@ def shortfalls(study: Study, candidates: Sequence[Candidate], logliks: Array) ->
         for small, parents in [*inside, (large, tuple(range(len(firsts))))]:
             higher = logliks[small][:, None] > logliks[large] + _LOWER
             if higher.any():
-                higher &= _nested(
-                    study, [candidates[k] for k in small], [candidates[k] for k in large], parents
-                )
+                inner, outer = ([candidates[k] for k in rows] for rows in (small, large))
+                higher &= _nested(study, inner, outer, parents)
             for i, j in zip(*np.nonzero(higher), strict=True):
                 best[large[j]] = max(best.get(large[j], small[i]), small[i], key=logliks.__getitem__)
         yield from best.items()
 
 
-def _nested(
-    study: Study, small: list[Candidate], large: list[Candidate], parents: Parents
-) -> NDArray[np.bool_]:
+def _nested(study: Study, small: list[Candidate], large: list[Candidate], parents: Parents) -> Mask:
     """Whether each of one hypothesis's models (rows) lies inside each of another's, or of its own."""
     few, many = small[0].hypothesis, large[0].hypothesis
 
@@ -106,9 +103,7 @@ def carry_over(small: Specification, theta: Array, large: Specification) -> Arra
     state, own = (spec.patterns["Z"].fixed[0].argmax(axis=1) for spec in (small, large))
     firsts = np.unique(own, return_index=True)[1]
     parents, a = tuple(state[firsts].tolist()), small.value("a", theta)
-    targets = {
-        matrix: _copied(matrix, small.value(matrix, theta), parents) for matrix in ("R", "Q", "B", "u", "x0")
-    }
+    targets = {name: _copied(name, small.value(name, theta), parents) for name in ("R", "Q", "B", "u", "x0")}
     shift = a[:1, firsts]  # before any change of gear
     targets["u"] = targets["u"] + shift - targets["B"] @ shift
     targets["x0"], targets["a"] = targets["x0"] + shift, a - shift[:, own]
@@ -117,13 +112,4 @@ def carry_over(small: Specification, theta: Array, large: Specification) -> Arra
     targets["C"][:, :, columns] = small.value("C", theta)[:, parents]
     if small.persists:
         targets["rho"] = small.value("rho", theta)
-    return free_values(large, targets)
-
-
-def free_values(spec: Specification, matrices: dict[str, Array]) -> Array:
-    """The θ that gives these matrices, with zeros for the rest."""
-    theta = np.zeros(spec.n_params)
-    for matrix, target in matrices.items():
-        if spec.patterns[matrix].names:
-            theta[spec.slices[matrix]] = spec.patterns[matrix].nearest(target)
-    return theta
+    return large.nearest(targets)

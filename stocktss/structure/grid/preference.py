@@ -35,9 +35,8 @@ def choose_preferred(study: Study, models: pd.DataFrame, outcomes: Sequence[Outc
             break
         passed_over += [f"the simpler model in row {simpler} is not preferred: it {doubts[0]}"]
     doubts = [f"the preferred model {doubt}" for doubt in doubts if row]
-    return row, tuple(
-        map(DISPUTED_GROWTH, [*passed_over[:1], *doubts, *_against_paths(study, outcomes[row])])
-    )
+    doubts += _against_paths(study, outcomes[row])
+    return row, tuple(map(DISPUTED_GROWTH, passed_over[:1] + doubts))
 
 
 def _growth(study: Study, outcome: Outcome) -> pd.DataFrame | None:

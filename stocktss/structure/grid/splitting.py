@@ -21,7 +21,6 @@ from stocktss.structure.data.groupings import as_grouping
 from stocktss.structure.data.study import Candidate, Hypothesis, Study
 from stocktss.structure.data.subsets import Places, Subsets
 from stocktss.structure.grid.fit import Census, Outcome, fit_from
-from stocktss.structure.grid.nesting import free_values
 from stocktss.structure.grid.stocks import fit_stocks
 
 _LISTED = 100  # the best groupings, which become rows of the tables
@@ -92,9 +91,8 @@ def _fit_forms(study: Study, subsets: Subsets, data: Array, workers: Workers) ->
     examples = [Hypothesis.of(tuple(min(i, k) for i in range(n))) for k in range(subsets.most)]
     models, forms = study.candidates(examples), dict[object, _Form]()
     for model in study.candidates(examples[:1]):
-        done = parallel_map(
-            functools.partial(fit_stocks, study, model, data), tasks, label="Stocks", **workers
-        )
+        work = functools.partial(fit_stocks, study, model, data)
+        done = parallel_map(work, tasks, label="Stocks", **workers)
         logliks, thetas = (np.concatenate(parts) for parts in zip(*done, strict=True))
         specs = [study.specification(each) for each in models if _kind(each) == _kind(model)]
         penalties = np.array([np.inf, *(criteria.aicc(0.0, spec.n_params, spec.n_obs) for spec in specs)])
@@ -103,22 +101,16 @@ def _fit_forms(study: Study, subsets: Subsets, data: Array, workers: Workers) ->
 
 
 def _leading_rows(subsets: Subsets, forms: list[_Form]) -> list[Places]:
-    found = pd.DataFrame(
-        [
-            (tuple(row), len(row), form.aicc(row))
-            for form in forms
-            for best in subsets.best(form.logliks[0], _LISTED)
-            for row in best
-        ],
-        columns=["row", "n_stocks", "aicc"],
-    )
+    pairs = [(form, row) for form in forms for best in subsets.best(form.logliks[0], _LISTED) for row in best]
+    scored = [(tuple(row), len(row), form.aicc(row)) for form, row in pairs]
+    found = pd.DataFrame(scored, columns=["row", "n_stocks", "aicc"])
     found = found.sort_values("aicc", kind="stable").drop_duplicates("row").reset_index(drop=True)
     return [np.array(row) for row in found["row"][(found.index < _LISTED) | ~found.duplicated("n_stocks")]]
 
 
 def _joined(one: Specification, thetas: Array, spec: Specification) -> Array:
     """A grouping's θ from its stocks', which ``fit_stocks`` gives as those of the model ``one``."""
-    theta = free_values(spec, {matrix: one.value(matrix, thetas.sum(axis=0)) for matrix in "aR"})
+    theta = spec.nearest({matrix: one.value(matrix, thetas.sum(axis=0)) for matrix in "aR"})
     for matrix in ("u", "x0", "B", "Q"):
         theta[spec.slices[matrix]] = thetas[:, one.slices[matrix]].ravel()
     return theta

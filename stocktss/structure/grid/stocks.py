@@ -14,6 +14,7 @@ from stocktss.arrays import Array
 from stocktss.kalman import new_workspace
 from stocktss.marss.estimation.assembly import build_problem
 from stocktss.marss.estimation.estimator import QUICK, THOROUGH, Estimator
+from stocktss.marss.estimation.flags import Mask
 from stocktss.marss.estimation.memo import Memo
 from stocktss.marss.estimation.objective import Problem
 from stocktss.marss.estimation.starts import Guide, build_guide
@@ -48,16 +49,15 @@ def fit_stocks(study: Study, model: Candidate, data: Array, stocks: list[int]) -
         shape = bits if model.R in KNOWN else (len(columns), changes)
         spec, problem = memo.get(shape, _set_up, study, model, columns, changes)
         own = _part_of(guide, columns, kept, owners[kept] < 0, spec)
-        estimator = _StockEstimator(
-            spec, problem, np.ascontiguousarray(data[0][:, columns]), own, study.method
-        )
+        y = np.ascontiguousarray(data[0][:, columns])
+        estimator = _StockEstimator(spec, problem, y, own, study.method)
         effort, starts = (QUICK, own.starts[::2]) if model.B == "identity" else (THOROUGH, own.starts)
         found = estimator.refit(data[:, :, columns], effort, starts)
         logliks[k], thetas[k, kept] = found.loglik, found.theta[0]
     return np.nan_to_num(logliks, nan=-np.inf), thetas
 
 
-def _owners(spec: Specification) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
+def _owners(spec: Specification) -> tuple[NDArray[np.intp], Mask]:
     """Each free value's survey (−1 for the stock's own), and whether it is an offset that a first survey lacks."""
     owners, offsets, n = np.full(spec.n_params, -1), np.zeros(spec.n_params, bool), len(spec.series)
     a, R = spec.patterns["a"], spec.patterns["R"]
@@ -82,13 +82,7 @@ def _set_up(
     return spec, build_problem(spec, Memo())
 
 
-def _part_of(
-    guide: Guide,
-    columns: list[int],
-    kept: NDArray[np.bool_],
-    of_stock: NDArray[np.bool_],
-    spec: Specification,
-) -> Guide:
+def _part_of(guide: Guide, columns: list[int], kept: Mask, of_stock: Mask, spec: Specification) -> Guide:
     """The guide for some surveys. The stock's own values scale with the harmonic mean of their noise."""
     noise = guide.noise[columns]
     spread = noise.size / (1 / noise).sum(keepdims=True)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import stocktss as st
-from stocktss.marss.estimation.estimator import THOROUGH, Estimator
+from stocktss.marss.estimation.estimator import THOROUGH, Estimator, FittedModel
 from stocktss.marss.estimation.memo import Memo
 from stocktss.marss.inference.bootstrap import replicate
 from stocktss.marss.inference.simulation import with_gaps
@@ -24,9 +24,8 @@ def test_refits_reach_the_peaks_of_the_thorough_search(options, floors):
     spec = st.MARSS(walks(5, 24, q=0.01, r=0.1), Z=list("aabb"), **options)._spec
     estimator = Estimator(with_floors(spec) if floors else spec)
     spec, estimate = estimator.spec, estimator.search(THOROUGH)
-    quick = replicate(
-        spec, estimate, "auto", "parametric", "highest", Memo(), range(50), np.random.default_rng(2)
-    )
+    fit = FittedModel(spec, estimate, "auto")
+    quick = replicate(fit, "parametric", "highest", Memo(), range(50), np.random.default_rng(2))
     data = with_gaps(spec, estimate.theta, 50, np.random.default_rng(2))
     thorough = estimator.refit(data, THOROUGH, [estimator.lifted(estimate.theta), *estimator.guide.starts])
     assert (quick.loglik < thorough.loglik - 0.01).sum() <= 1
