@@ -13,17 +13,9 @@ from numpy.typing import NDArray
 
 from stocktss.arrays import Array
 from stocktss.errors import InputError
+from stocktss.population import rates
 from stocktss.population.age_tables import TIMING, AgeTables
 from stocktss.population.codes import BIOLOGY_FILLED, SUSPECT_ZERO
-from stocktss.population.rates import (
-    CATCH_WT,
-    EARLY_F,
-    LANDED_WT,
-    MORTALITY,
-    N_RATES,
-    SELECTIVITY,
-    SPAWNER_WT,
-)
 from stocktss.population.years import Period, Years, as_period, choose_years, span_text
 from stocktss.recruitment.data.pairs import list_years
 from stocktss.results.cautions import Caution, Cautions
@@ -66,18 +58,16 @@ class Biology:
 
     def factors(self) -> tuple[Array, Array]:
         """``life`` and ``fishery``, each years × rates × ages. A year's rates are life[i] · fishery[j]."""
-        values = self.values
-        life, fishery = (
-            np.ones((values[name].shape[0], N_RATES, values[name].shape[1])) for name in ("m", "selectivity")
-        )
+        values, ages = self.values, self.values["m"].shape[1]
+        life, fishery = (np.ones((len(values[name]), rates.N_RATES, ages)) for name in ("m", "selectivity"))
         alive = np.exp(-values["m_before_spawning"] * values["m"])
-        life[:, MORTALITY] = values["m"]
-        life[:, SPAWNER_WT] = values["maturity"] * values["stock_wt"] * alive
-        life[:, EARLY_F] = values["f_before_spawning"]
-        life[:, CATCH_WT] = values["catch_wt"]
-        life[:, LANDED_WT] = values["landings_wt"]
-        fishery[:, SELECTIVITY] = fishery[:, EARLY_F] = values["selectivity"]
-        fishery[:, LANDED_WT] = values["landed_share"]
+        life[:, rates.MORTALITY] = values["m"]
+        life[:, rates.SPAWNER_WT] = values["maturity"] * values["stock_wt"] * alive
+        life[:, rates.EARLY_F] = values["f_before_spawning"]
+        life[:, rates.CATCH_WT] = values["catch_wt"]
+        life[:, rates.LANDED_WT] = values["landings_wt"]
+        fishery[:, rates.SELECTIVITY] = fishery[:, rates.EARLY_F] = values["selectivity"]
+        fishery[:, rates.LANDED_WT] = values["landed_share"]
         return life, fishery
 
     def mean_rates(self) -> Array:
@@ -190,14 +180,13 @@ def _weights(
         filled = np.where(np.isnan(filled), _fill(stock, "catch_wt", years, True), filled)
     if (unknown := np.isnan(filled).any(axis=0) & needed).any() and name == "stock_wt":
         raise InputError(f"stock_wt is always zero at age {stock.ages[unknown][0]}, which has mature fish.")
-    flags = []
-    if name in stock._values and unknown.any():
+    given, flags = name in stock._values, []
+    if given and unknown.any():
         age = stock.ages[unknown][0]
         flags.append(SUSPECT_ZERO(f"{name} is always zero at age {age}, so its catch weighs nothing."))
-    if name in stock._values and (zero := ~(cells > 0) & needed & ~unknown).any():
-        flags.append(
-            BIOLOGY_FILLED(f"{name} is zero at {_places(stock, years, zero)}: that age's mean is used.")
-        )
+    if given and (zero := ~(cells > 0) & needed & ~unknown).any():
+        places = _places(stock, years, zero)
+        flags.append(BIOLOGY_FILLED(f"{name} is zero at {places}: that age's mean is used."))
     return np.nan_to_num(filled), flags
 
 

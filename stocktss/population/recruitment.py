@@ -1,6 +1,6 @@
 """Turns what the user says about recruitment into an ensemble, and checks it against the stock."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -19,7 +19,7 @@ from stocktss.population.stock import Stock, known_ssb
 from stocktss.recruitment import Curve, Ensemble, RecruitmentBootstrap, RecruitmentFit, TimeVaryingFit
 from stocktss.recruitment.curves.formulas import CURVES
 from stocktss.recruitment.curves.sample import EnsembleArrays
-from stocktss.recruitment.data.pairs import list_years
+from stocktss.recruitment.data.pairs import check_pairs, list_years
 from stocktss.recruitment.ensemble.at_blim import AT_BLIM, BLEND, Blend, blend_at, hockey_stick_at
 from stocktss.recruitment.ensemble.fit import recruitment_ensemble
 from stocktss.results.cautions import Caution, Cautions
@@ -86,6 +86,11 @@ def history_pairs(stock: Stock) -> pd.DataFrame:
     """The stock's pairs, with a gap for each zero: no curve with lognormal errors can give one."""
     pairs = stock.recruitment()
     return pairs.where(pairs > 0)
+
+
+def kept_pairs(stock: Stock, exclude: Iterable[int] | None) -> pd.DataFrame:
+    """The pairs that curves are fitted to when these years are left out."""
+    return check_pairs(history_pairs(stock), exclude)
 
 
 def observed_pairs(stock: Stock) -> pd.DataFrame | None:

@@ -6,7 +6,6 @@ S is 0 where the stock cannot replace itself, and infinite where nothing limits 
 """
 
 import math
-from typing import Protocol
 
 import numpy as np
 
@@ -14,28 +13,13 @@ from stocktss.arrays import Array
 from stocktss.jit import loop
 from stocktss.population.roots import last_true, peak_between
 from stocktss.population.step import Curves
+from stocktss.recruitment.curves import formulas
 from stocktss.recruitment.curves.curve import OWN, Curve
-from stocktss.recruitment.curves.formulas import (
-    BEVERTON_HOLT,
-    HOCKEY_STICK,
-    POWER,
-    RICKER,
-    SAILA_LORDA,
-    SIGMOID_BEVERTON_HOLT,
-    recruits,
-)
 
 NOT_VIABLE = "the stock cannot replace itself even unfished: are the curve and the stock in the same units?"
 UNLIMITED = "the curve has no density dependence, so there is no equilibrium"
 
 _LEAST, _MOST = 1e-100, 1e100  # SSB that stands for none, and for no limit
-
-
-class Replacement(Protocol):
-    best_rate: Array  # (draws, 1): the largest R(S)/S
-
-    def ssb(self, spr: Array) -> Array:
-        """Equilibrium SSB for ``spr``, which is draws (or one row for all) by values."""
 
 
 class NamedCurves:
@@ -83,6 +67,10 @@ class OneRecruit:
         return spr
 
 
+# Each has ``best_rate`` (draws, 1), the largest R(S)/S, and ``ssb(spr)`` for SPR as draws (or one row) by values.
+Replacement = NamedCurves | OwnCurve | OneRecruit
+
+
 def replacement_of(curve: Curve | None) -> Replacement:
     if curve is None:
         return OneRecruit()
@@ -96,7 +84,7 @@ def _fill_best_rate(out: Array, curves: Curves) -> None:
     code, a, b, g = curves
     for i in range(code.size):
         ssb = _most_productive_ssb(code[i], b[i], g[i])
-        out[i, 0] = recruits(code[i], a[i], b[i], g[i], ssb) / ssb
+        out[i, 0] = formulas.recruits(code[i], a[i], b[i], g[i], ssb) / ssb
 
 
 @loop
@@ -115,29 +103,29 @@ def _fill_ssb(spr: Array, curves: Curves, best_rate: Array) -> None:
 def _most_productive_ssb(code: int, b: float, g: float) -> float:
     """Where R(S)/S peaks."""
     peak = _LEAST
-    if code == POWER and b > 1.0:
+    if code == formulas.POWER and b > 1.0:
         peak = _MOST
-    elif code == SAILA_LORDA and g > 1.0:
+    elif code == formulas.SAILA_LORDA and g > 1.0:
         peak = (g - 1.0) / b
-    elif code == SIGMOID_BEVERTON_HOLT and g > 1.0:
+    elif code == formulas.SIGMOID_BEVERTON_HOLT and g > 1.0:
         peak = b * (g - 1.0) ** (1.0 / g)
     return min(max(peak, _LEAST), _MOST)
 
 
 @loop
 def _upper_root(code: int, a: float, b: float, g: float, spr: float) -> float:
-    if code == BEVERTON_HOLT:
+    if code == formulas.BEVERTON_HOLT:
         return max(a * spr - b, 0.0)
-    if code == RICKER:
+    if code == formulas.RICKER:
         return max(math.log(a * spr), 0.0) / b
-    if code == HOCKEY_STICK:
+    if code == formulas.HOCKEY_STICK:
         return a * spr * b
-    if spr * recruits(code, a, b, g, _MOST) >= _MOST:
+    if spr * formulas.recruits(code, a, b, g, _MOST) >= _MOST:
         return math.inf
     low, high = _most_productive_ssb(code, b, g), _MOST
     for _ in range(62):
         middle = math.sqrt(low * high)
-        if spr * recruits(code, a, b, g, middle) >= middle:
+        if spr * formulas.recruits(code, a, b, g, middle) >= middle:
             low = middle
         else:
             high = middle

@@ -35,10 +35,8 @@ def starting_point(stock: Stock, biology: Biology, curves: Curves) -> StockState
     numbers, m, f = np.array([stock._array(name)[year, :, None] for name in _NEEDED])
     survive(numbers, np.array([m, f]), np.ones(1))
     past = history["ssb"].bfill().to_numpy()[np.maximum(np.arange(year - biology.lag, year + 1), 0)]
-    alike = np.ones(curves.code.size)
-    return StockState(
-        numbers * alike, past[:, None] * alike, past[-1] * alike, history["f"].iloc[year] * alike
-    )
+    one = numbers, past[:, None], past[-1], history["f"].iloc[year]
+    return StockState._make(part * np.ones(curves.code.size) for part in one)
 
 
 def equilibrium_start(biology: Biology, curves: Curves, f: float) -> StockState:

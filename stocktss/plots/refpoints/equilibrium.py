@@ -11,7 +11,7 @@ from stocktss.plots._marks import series_styles
 from stocktss.plots._style import GREY, INK
 from stocktss.plots.population.stock import AXES, from_zero
 from stocktss.refpoints import EquilibriumCurves, PointSeries, ReferencePoints
-from stocktss.refpoints.equilibrium.tables import point_name
+from stocktss.refpoints.equilibrium.tables import f_by_point, point_name
 
 Equilibria = ReferencePoints | EquilibriumCurves
 
@@ -90,14 +90,13 @@ def _series_caption(table: PointSeries) -> str:
 @figure("series", of=PointSeries, caption=_series_caption)
 def series(table: PointSeries) -> Figure:
     by = table.index.names[0]
-    keys, names = table.index.unique(0), table.index.unique(1).drop(["virgin", "crash"], errors="ignore")
-    f = table["f"].unstack().loc[keys, names].dropna(axis=1, how="all")
+    f = f_by_point(table).drop(columns="Fcrash", errors="ignore").dropna(axis=1, how="all")
     if by == "curve":
         return _by_label(f)
-    has_msy = "msy" in names
+    has_msy = "msy" in table.index.unique(1)
     fig, axes = panels([AXES["f"], "SSB at MSY, and MSY (assessment's unit)"][: 1 + has_msy], xlabel=str(by))
     for name, style in series_styles(f.columns).items():
-        axes[0].plot(f[name], label=point_name(name), markersize=3, **style)
+        axes[0].plot(f[name], label=name, markersize=3, **style)
     if has_msy:
         msy = table.xs("msy", level=1)
         axes[1].plot(msy["ssb"], color=INK, label="SSB at MSY")
@@ -116,7 +115,7 @@ def series(table: PointSeries) -> Figure:
 def _by_label(f: pd.DataFrame) -> Figure:
     fig, ax = single(rows_height(len(f)))
     for name, style in series_styles(f.columns).items():
-        ax.plot(f[name], range(len(f)), style["marker"], color=style["color"], label=point_name(name))
+        ax.plot(f[name], range(len(f)), style["marker"], color=style["color"], label=name)
     named_rows(ax, labels(f.index))
     ax.set(xlabel=AXES["f"], xlim=(0, None))
     return fig

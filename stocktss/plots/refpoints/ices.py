@@ -70,30 +70,22 @@ def ices_range(points: IcesPoints) -> Figure:
     return draw_range(points.runs["fmsy"], ends, {"Fmsy": points.fmsy, "Fpa": points.fpa})
 
 
-def _blim_caption(found: BlimCandidates) -> str:
+def _candidates(result: BlimCandidates | IcesPoints) -> Any:
+    """The rules for Blim that a result is or has. ICES points whose Blim was given have None."""
+    return getattr(result, "candidates", result)
+
+
+def _blim_caption(result: BlimCandidates | IcesPoints) -> str:
+    level = _candidates(result).level
     return (
-        f"Recruits against the SSB that spawned them, and each rule's Blim with its {100 * found.level:g}% "
+        f"Recruits against the SSB that spawned them, and each rule's Blim with its {100 * level:g}% "
         "interval. Years are marked at the lowest SSB and the largest year class."
     )
 
 
-@figure("blim", of=BlimCandidates, caption=_blim_caption)
-def blim(found: BlimCandidates) -> Figure:
-    return _draw_blims(found, found.blim)
-
-
-@figure(
-    "blim",
-    of=IcesPoints,
-    when=lambda points: points.candidates is not None,
-    caption=lambda points: _blim_caption(points.candidates),
-)
-def ices_blim(points: IcesPoints) -> Figure:
-    assert points.candidates is not None
-    return _draw_blims(points.candidates, points.blim)
-
-
-def _draw_blims(found: BlimCandidates, chosen: float) -> Figure:
+@figure("blim", of=BlimCandidates | IcesPoints, when=lambda x: bool(_candidates(x)), caption=_blim_caption)
+def blim(result: BlimCandidates | IcesPoints) -> Figure:
+    found = _candidates(result)
     fig, data, table = new_figure(WIDTH, 5.8), found.data, found.table.dropna(subset="estimate")
     top, bottom = fig.subplots(2, sharex=True, height_ratios=(3, 1.2))
     colours = dict(zip(table.index, (BLUE, GREEN, ORANGE, PURPLE, GREY, INK), strict=False))
@@ -113,7 +105,7 @@ def _draw_blims(found: BlimCandidates, chosen: float) -> Figure:
         bottom.hlines(row, table["lower"][name], table["upper"][name], color=colour, linewidth=2)
         bottom.plot(table["estimate"][name], row, "o", color=colour)
     for ax in (top, bottom):
-        point_lines(ax, {"Blim": chosen}, upright=True)
+        point_lines(ax, {"Blim": result.blim}, upright=True)
     named_rows(bottom, table.index)
     top.set(title=f"Type {found.stock_type}: {TYPES[found.stock_type]}", ylabel=AXES["recruits"])
     bottom.set_xlabel(AXES["ssb"])

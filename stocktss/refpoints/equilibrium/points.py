@@ -271,13 +271,9 @@ def _points(
     biology: Biology, curve: Curve | None, spr: tuple[float, ...], economics: Economics | None
 ) -> pd.DataFrame:
     points = Equilibrium(biology.mean_rates()[None], replacement_of(curve), economics).points(spr)
-    if curve is None:
-        points = {name: point for name, point in points.items() if name not in ("msy", "crash", "mey")}
-    rows = [
-        {**{key: values[0] for key, values in point.columns.items()}, "reason": str(point.reason[0])}
-        for point in points.values()
-    ]
-    return pd.DataFrame(rows, index=pd.Index(list(points), name="point"))
+    rows = [{column: values.item(0) for column, values in point.items()} for point in points.values()]
+    table = pd.DataFrame(rows, index=pd.Index(list(points), name="point"))
+    return table.drop(["msy", "crash", "mey"], errors="ignore") if curve is None else table
 
 
 def _solve(

@@ -11,7 +11,7 @@ not exist is NaN, with a reason.
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,9 @@ from stocktss.population.replacement import NOT_VIABLE, UNLIMITED, Replacement
 from stocktss.population.roots import first_failure, peak_between
 
 Reasons = NDArray[np.str_]
+SolvedPoint = dict[
+    str, NDArray[Any]
+]  # by column, a value for each draw; the last, ``reason``, is mostly empty
 
 F_LIMIT = 20.0
 COLUMNS = ("f", "catch", "landings", "recruits", "ssb", "spr")
@@ -38,13 +41,6 @@ _NEAR = 1e-6  # the relative step of a numerical slope
 class Economics(NamedTuple):
     price: Array  # by age, for a unit of landed weight
     cost: float  # of a unit of F
-
-
-class SolvedPoint(NamedTuple):
-    """One reference point: each column has a value for each draw, and ``reason`` is mostly empty."""
-
-    columns: dict[str, Array]
-    reason: Reasons
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +92,7 @@ class Equilibrium:
         columns["f"] = np.broadcast_to(f, columns["f"].shape)
         collapsed = (columns["ssb"] == 0) & (name != "crash")
         reason = np.where(trouble != "", trouble, np.where(collapsed, COLLAPSED, reason))
-        return SolvedPoint({key: values[:, 0] for key, values in columns.items()}, reason[:, 0])
+        return {key: values[:, 0] for key, values in {**columns, "reason": reason}.items()}
 
     def _spr(self, f: Array) -> Array:
         return per_recruit(self.rates, f).ssb

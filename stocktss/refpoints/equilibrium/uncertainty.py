@@ -6,12 +6,11 @@ yield scale and F does not. Holding density dependence, it becomes k·R(S), and 
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -27,15 +26,13 @@ from stocktss.population.stock import Stock, check_stock
 from stocktss.population.years import Years
 from stocktss.recruitment.curves.curve import Curve
 from stocktss.recruitment.curves.sample import Ensemble
+from stocktss.refpoints.codes import FMSY_ON_CLIFF, POINT_MISSING
 from stocktss.refpoints.equilibrium.draws import check_prior, draw_curves, draw_rates, steepness_forms
 from stocktss.refpoints.equilibrium.points import check_economics, check_percentages
-from stocktss.refpoints.equilibrium.solve import Equilibrium
-from stocktss.refpoints.equilibrium.uncertainty_result import (
-    EquilibriumUncertainty,
-    draw_flags,
-    quantile_table,
-)
+from stocktss.refpoints.equilibrium.solve import ON_CLIFF, Equilibrium, SolvedPoint, sentence
+from stocktss.refpoints.equilibrium.uncertainty_result import EquilibriumUncertainty, quantile_table
 from stocktss.refpoints.rejection import extrapolation_flags
+from stocktss.results.cautions import Caution
 
 _CHUNK = 250
 _MOST_DRAWS = 200_000
@@ -111,7 +108,7 @@ def equilibrium_uncertainty(
     regime = check_number("regime", regime, 0, strict=True)
     level = check_number("level", level, 0, 1, strict=True)
     hold = check_choice("hold", hold, ("steepness", "density_dependence"))
-    solve = partial(_solve, check_percentages(spr))
+    solve = partial(Equilibrium.points, spr=check_percentages(spr))
     economics, seed = check_economics(stock, price, cost), resolve_seed(seed)
     n = None if n is None else check_count("n", n, 1, _MOST_DRAWS)
     workers: dict[str, Any] = {"n_jobs": n_jobs, "executor": executor, "progress": progress}
@@ -131,9 +128,9 @@ def equilibrium_uncertainty(
     parts = [slice(first, first + _CHUNK) for first in range(0, len(rates), _CHUNK)]
     named = [NamedCurves(Curves._make(column[part] for column in curves), stretch) for part in parts]
     tasks = [Equilibrium(rates[part], own, economics) for part, own in zip(parts, named, strict=True)]
-    draws = _label(parallel_map(solve, tasks, label="Equilibria", **workers), ensemble.table["curve"])
+    draws = _draw_table(parallel_map(solve, tasks, label="Equilibria", **workers), ensemble.table["curve"])
     doubts = mismatch_flags(stock, ensemble)
-    doubts = [*(doubts or extrapolation_flags(stock, draws["ssb"]["msy"].median())), *draw_flags(draws)]
+    doubts = [*(doubts or extrapolation_flags(stock, draws["ssb"]["msy"].median())), *_draw_flags(draws)]
     if doubts:
         warn(" ".join(doubts))
     settings = biology.spans | {"steepness": steepness, **cvs, "regime": regime, "hold": hold}
@@ -157,21 +154,22 @@ def _given_curves(
     return Ensemble(ensemble.table.iloc[choose_rows(ensemble, n)], flags=ensemble.flags)
 
 
-def _solve(spr: tuple[float, ...], equilibrium: Equilibrium) -> dict[str, pd.DataFrame]:
-    points = equilibrium.points(spr)
-    virgin = points["virgin"].columns
-    b0, r0 = (np.where(virgin[name] > 0, virgin[name], np.nan) for name in ("ssb", "recruits"))
-    return {
-        name: pd.DataFrame(columns).assign(
-            ssb_over_b0=columns["ssb"] / b0, recruits_over_r0=columns["recruits"] / r0, reason=reason
-        )
-        for name, (columns, reason) in points.items()
-    }
-
-
-def _label(parts: list[dict[str, pd.DataFrame]], curve: pd.Series) -> pd.DataFrame:
-    """One table, indexed by point and draw."""
-    tables = {name: pd.concat([part[name] for part in parts], ignore_index=True) for name in parts[0]}
+def _draw_table(parts: list[dict[str, SolvedPoint]], curve: pd.Series) -> pd.DataFrame:
+    """``EquilibriumUncertainty.draws``, from the points of each chunk of draws."""
+    tables = {name: pd.concat([pd.DataFrame(x[name]) for x in parts], ignore_index=True) for name in parts[0]}
+    b0, r0 = (tables["virgin"][name].where(lambda value: value > 0) for name in ("ssb", "recruits"))
     for table in tables.values():
         table.insert(0, "curve", curve.to_numpy())
+        table["ssb_over_b0"], table["recruits_over_r0"] = table["ssb"] / b0, table["recruits"] / r0
+        table["reason"] = table.pop("reason")  # it comes last
     return pd.concat(tables, names=["point", "draw"])
+
+
+def _draw_flags(draws: pd.DataFrame) -> Iterator[Caution]:
+    """Cautions on the draws that have no MSY, or have it on the edge of collapse."""
+    msy = draws.loc[["msy"]]
+    missing = msy.loc[msy["f"].isna(), "reason"].value_counts() / len(msy)
+    for reason, share in missing[missing >= 0.01].items():
+        yield POINT_MISSING(sentence(f"{share:.0%} of the draws have no MSY: {reason}"))
+    if (share := (msy["reason"] == ON_CLIFF).mean()) >= 0.05:
+        yield FMSY_ON_CLIFF(f"In {share:.0%} of the draws Fmsy is {ON_CLIFF}.")

@@ -6,7 +6,6 @@ of it can be infinite. Other quantiles are of the draws in which the point exist
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,11 +16,9 @@ from stocktss.arrays import Array
 from stocktss.errors import InputError
 from stocktss.population.replacement import NOT_VIABLE, UNLIMITED
 from stocktss.population.stock import Stock
-from stocktss.refpoints.codes import FMSY_ON_CLIFF, POINT_MISSING
-from stocktss.refpoints.equilibrium.solve import ON_CLIFF, sentence
 from stocktss.refpoints.rejection import REJECTED_ROW, framed, rejection
 from stocktss.results import Result, Summary, Tables, wrap
-from stocktss.results.cautions import Caution, Cautions
+from stocktss.results.cautions import Cautions
 from stocktss.text import readable
 
 POOLED = "all"
@@ -108,9 +105,8 @@ class EquilibriumUncertainty(Result):
         """Fmsy and Bmsy with their intervals, and the latest status."""
         pooled = headlines(self)[["estimate", "lower", "upper"]]
         fmsy, bmsy = ("{} ({} to {})".format(*pooled.T[name].map(readable)) for name in ("Fmsy", "Bmsy"))
-        text = (
-            f"The median Fmsy is {fmsy} and the median Bmsy is {bmsy}, with {100 * self.level:g}% intervals."
-        )
+        level = f"{100 * self.level:g}%"
+        text = f"The median Fmsy is {fmsy} and the median Bmsy is {bmsy}, with {level} intervals."
         if not np.isfinite(pooled["estimate"]["Fmsy"]):
             text = "Most draws have no MSY."
         return rejection(self.flags) or (f"{text} {_status_text(self.status)}" if self.has_status else text)
@@ -164,16 +160,6 @@ def quantile_table(draws: pd.DataFrame, level: float) -> pd.DataFrame:
     index = pd.MultiIndex.from_tuples(rows, names=["curve", "point", "quantity"])
     columns = ["estimate", "lower", "upper", "p25", "p75", "missing"]
     return pd.DataFrame(rows.values(), index, columns).sort_index()
-
-
-def draw_flags(draws: pd.DataFrame) -> Iterator[Caution]:
-    """Cautions on the draws that have no MSY, or have it on the edge of collapse."""
-    msy = draws.loc[["msy"]]
-    missing = msy.loc[msy["f"].isna(), "reason"].value_counts() / len(msy)
-    for reason, share in missing[missing >= 0.01].items():
-        yield POINT_MISSING(sentence(f"{share:.0%} of the draws have no MSY: {reason}"))
-    if (share := (msy["reason"] == ON_CLIFF).mean()) >= 0.05:
-        yield FMSY_ON_CLIFF(f"In {share:.0%} of the draws Fmsy is {ON_CLIFF}.")
 
 
 def _ranked_f(table: pd.DataFrame) -> Array:

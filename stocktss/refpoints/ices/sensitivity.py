@@ -12,8 +12,7 @@ from typing import Any
 import pandas as pd
 
 from stocktss.errors import InputError, held_warnings
-from stocktss.population.recruitment import curve_names, history_pairs, observed_pairs
-from stocktss.recruitment.data.pairs import check_pairs
+from stocktss.population.recruitment import curve_names, history_pairs, kept_pairs, observed_pairs
 from stocktss.recruitment.ensemble.at_blim import AT_BLIM, BLEND
 from stocktss.recruitment.ensemble.fit import USUAL_CURVES
 from stocktss.refpoints.ices.biomass_limits import biomass_limits
@@ -93,7 +92,7 @@ def _years(base: IcesChoices) -> Iterator[Case]:
             if changed.settings.biology(base.stock).spans != used:
                 yield "years", f"biology of the last {count}", changed
     if isinstance(base.recruitment, Sequence):
-        years = check_pairs(history_pairs(base.stock), base.exclude).index
+        years = kept_pairs(base.stock, base.exclude).index
         if len(later := years[len(years) // 2 :]) >= _FEWEST_PAIRS:
             left_out = history_pairs(base.stock).index.difference(later).tolist()
             yield "years", f"recruits since {later[0]}", replace(base, exclude=left_out)

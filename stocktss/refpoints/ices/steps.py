@@ -15,16 +15,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stocktss.population.recruitment import (
-    USUAL_SIZE,
-    Recruitment,
-    as_ensemble,
-    history_pairs,
-    observed_pairs,
-)
+from stocktss.population.recruitment import USUAL_SIZE, Recruitment, as_ensemble, kept_pairs, observed_pairs
 from stocktss.population.stock import Stock, known_ssb
-from stocktss.recruitment import Ensemble
-from stocktss.recruitment.data.pairs import check_pairs
 from stocktss.recruitment.ensemble.at_blim import hockey_stick_at
 from stocktss.refpoints.ices.biomass_limits import Limits
 from stocktss.refpoints.ices.blim_rules import bpa_margin
@@ -125,15 +117,14 @@ def _raised_trigger(choices: IcesChoices, free: EqSim) -> PointRow:
 
 
 def _flim(choices: IcesChoices, free: EqSim) -> tuple[PointRow, EqSim]:
-    settings, curves = replace(free._settings, f_cv=0.0, ssb_cv=0.0), "hockey stick at Blim"
-    pairs = free.ensemble.data
+    settings, pairs = replace(free._settings, f_cv=0.0, ssb_cv=0.0), free.ensemble.data
     if pairs is None and observed_pairs(choices.stock) is not None:
-        pairs = check_pairs(history_pairs(choices.stock), choices.exclude)
+        pairs = kept_pairs(choices.stock, choices.exclude)
+    ensemble, curves = free.ensemble, "your curves, for want of pairs to fit a hockey stick to"
     if pairs is not None and len(pairs) >= _FEWEST_PAIRS:
         options = {"n": settings.n or USUAL_SIZE, "seed": settings.seed, **choices.workers}
-        ensemble: Ensemble = hockey_stick_at(choices.limits.blim.estimate, pairs, **options)
-    else:
-        ensemble, curves = free.ensemble, "your curves, for want of pairs to fit a hockey stick to"
+        ensemble = hockey_stick_at(choices.limits.blim.estimate, pairs, **options)
+        curves = "hockey stick at Blim"
     run = simulate(choices.stock, ensemble, settings, **choices.workers)
     return _read(run, "f50", f"50% risk of SSB < Blim; {curves}, no advice error, no rule"), run
 

@@ -118,9 +118,8 @@ def eqsim(
     """
     given: dict[str, Any] = locals() | {"seed": resolve_seed(seed)}
     settings = EqSimSettings(**{field.name: given[field.name] for field in fields(EqSimSettings)}).checked()
-    result = simulate(
-        stock, recruitment, settings, paths, n_jobs=n_jobs, executor=executor, progress=progress
-    )
+    workers: dict[str, Any] = {"n_jobs": n_jobs, "executor": executor, "progress": progress}
+    result = simulate(stock, recruitment, settings, paths, **workers)
     known = (*result._biology.flags, *result.ensemble.flags)
     if doubts := [flag for flag in result.flags if flag not in known]:
         warn(" ".join(doubts))

@@ -101,9 +101,8 @@ def _peaks(grid: Array, landings: Array) -> tuple[Array, "PPoly", Codes, Array]:
     best, top = landings.argmax(axis=1), np.empty(len(landings), np.int64)
     for place in np.unique(best):
         rows, near = best == place, np.clip(place * steps + np.arange(-steps, steps + 1), 0, fine.size - 1)
-        top[rows] = near[
-            PPoly.construct_fast(splines.c[..., rows].copy(), splines.x)(fine[near]).argmax(axis=0)
-        ]
+        own = PPoly.construct_fast(splines.c[..., rows].copy(), splines.x)
+        top[rows] = near[own(fine[near]).argmax(axis=0)]
     return fine, splines, top, np.select([best == grid.size - 1, best == 0], [np.inf, -np.inf], fine[top])
 
 

@@ -159,12 +159,10 @@ def range_text(fmsy: float, lower: float, upper: float, text: Callable[[float], 
 def describe_points(found: pd.DataFrame, table: pd.DataFrame, settings: EqSimSettings) -> pd.DataFrame:
     """The points for the user: NaN off the grid, with the reason, and the medians at each."""
     estimate = found["estimate"].where(np.isfinite(found["estimate"]))
-    medians = {
-        name: np.interp(estimate, table.index, table[f"{name}_p50"]) + 0 * estimate
-        for name in ("ssb", "landings")
-    }
-    reasons = [_reason(name, found["estimate"], table, settings) for name in found.index]
-    return found.assign(estimate=estimate, **medians, reason=reasons)
+    points = found.assign(estimate=estimate)
+    for name in ("ssb", "landings"):
+        points[name] = np.interp(estimate, table.index, table[f"{name}_p50"]) + 0 * estimate
+    return points.assign(reason=[_reason(name, found["estimate"], table, settings) for name in found.index])
 
 
 def point_flags(points: pd.DataFrame, grid: pd.Index) -> list[Caution]:
