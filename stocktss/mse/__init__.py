@@ -4,8 +4,8 @@ settings, rules             the checked options, and the rule that turns perceiv
 truth, survey, selection    the stock's future, the survey's errors, and the regression that corrects them
 feedback, year, baranov     the closed loop, the parts of its year, and the F that takes a TAC
 statistics                  the statistics of the runs, and the comparison at equal catch or risk
-performance, wording        the data of a result, and those data in words
-result, cautions, codes     what the user gets
+performance, result         the data of a result, and the result with its words
+cautions, codes             the reasons to doubt it
 """
 
 from stocktss.mse.evaluation import evaluate_harvest

@@ -12,7 +12,7 @@ from stocktss.arrays import Array
 from stocktss.errors import InputError, check_choice, check_number
 from stocktss.mse.feedback import QUANTITIES
 from stocktss.mse.settings import NO_INDEX, Scenario
-from stocktss.mse.statistics import STATISTICS, common_catch, read_at, rising_limb
+from stocktss.mse.statistics import STATISTICS, common_catch, read_at
 from stocktss.population.stock import Stock
 from stocktss.refpoints.stochastic.scan import standard_error
 from stocktss.results.cautions import Cautions
@@ -111,17 +111,16 @@ class Performance:
         return self._values(f"p_below_{check_choice('limit', limit, ('bpa', 'blim'))}")
 
     def _read(self, fixed: Array, wanted: Array, value: float) -> tuple[Array, Array]:
-        """``read_at`` for each scenario: the values of α, and scenarios by runs."""
+        """``read_at`` for each scenario, up to its highest catch: the values of α, and scenarios by runs."""
         if self.alpha.size < 2:
             raise InputError("Comparing at equal catch or risk needs two or more values of alpha.")
-        limbs = map(rising_limb, self._values("catch_p50"))
+        limbs = [slice(peak + 1) for peak in self._values("catch_p50").mean(axis=2).argmax(axis=1)]
         found = [read_at(self.alpha[x], fixed[k, x], wanted[k, x], value) for k, x in enumerate(limbs)]
         return np.array([alpha for alpha, _ in found]), np.array([values for _, values in found])
 
 
-def scenario_table(scenarios: list[Scenario], repeats: int = 1) -> pd.DataFrame:
-    table = pd.DataFrame(scenarios).astype({"index_years": "Int64"})
-    return table if repeats == 1 else table.loc[table.index.repeat(repeats)].reset_index(drop=True)
+def scenario_table(scenarios: list[Scenario]) -> pd.DataFrame:
+    return pd.DataFrame(scenarios).astype({"index_years": "Int64"})
 
 
 def performance_table(scenarios: list[Scenario], alpha: Array, by_run: Array) -> pd.DataFrame:
@@ -129,16 +128,15 @@ def performance_table(scenarios: list[Scenario], alpha: Array, by_run: Array) ->
     means, errors = by_run.mean(axis=-1), standard_error(by_run)
     for place, name in enumerate(STATISTICS):
         columns |= {name: means[..., place].ravel(), f"{name}_se": errors[..., place].ravel()}
-    return scenario_table(scenarios, alpha.size).assign(**columns)
+    return scenario_table([each for each in scenarios for _ in alpha]).assign(**columns)
 
 
 def path_table(scenarios: list[Scenario], alpha: Array, paths: Array) -> pd.DataFrame:
     """``paths`` is scenarios by α by ``QUANTITIES`` by years by runs."""
     years, runs = paths.shape[3:]
     labels = scenario_table(scenarios).astype({"fecundity": "category", "perception": "category"})
-    index = pd.MultiIndex.from_product([labels.index, alpha, range(runs), range(1, years + 1)])
-    columns = {
-        name: index.get_level_values(k).to_numpy() for k, name in enumerate(("alpha", "run", "year"), 1)
-    }
+    levels: dict[str, Any] = {"alpha": alpha, "run": range(runs), "year": range(1, years + 1)}
+    index = pd.MultiIndex.from_product([labels.index, *levels.values()], names=["scenario", *levels])
+    columns = {name: index.get_level_values(name).to_numpy() for name in levels}
     columns |= {name: paths[:, :, k].swapaxes(2, 3).ravel() for k, name in enumerate(QUANTITIES)}
     return labels.take(index.codes[0]).reset_index(drop=True).assign(**columns)

@@ -28,9 +28,7 @@ def by_run(catch: Array, counts: Array) -> Array:
     """α by ``STATISTICS`` by runs, from ``catch`` (α, years, runs) and ``counts`` (α, COUNTS, runs) of years."""
     total = catch.sum(axis=1)
     variation = np.abs(np.diff(catch, axis=1)).sum(axis=1) / np.where(total > 0, total, 1.0)
-    return np.concatenate(
-        [median_by_run(catch)[:, None], variation[:, None], counts / catch.shape[1]], axis=1
-    )
+    return np.hstack([median_by_run(catch)[:, None], variation[:, None], counts / catch.shape[1]])
 
 
 def median_by_run(catch: Array) -> Array:
@@ -42,11 +40,6 @@ def median_by_run(catch: Array) -> Array:
     sparsity = (ranked[:, size - 1 - low] - ranked[:, low]) * size / max(size - 1 - 2 * low, 1)
     below = (catch < median[:, None, None]).sum(axis=1, dtype=np.int16) / catch.shape[1]
     return median[:, None] + (below.mean(axis=1, keepdims=True) - below) * sparsity[:, None]
-
-
-def rising_limb(catch: Array) -> slice:
-    """The values of α up to that of the highest median catch. ``catch`` is α by runs."""
-    return slice(int(catch.mean(axis=1).argmax()) + 1)
 
 
 def common_catch(catches: Array) -> float:

@@ -26,7 +26,7 @@ from stocktss.recruitment.curves.error_laws import LOGNORMAL
 from stocktss.recruitment.curves.formulas import POWER
 from stocktss.recruitment.curves.sample import Ensemble, EnsembleArrays
 from stocktss.refpoints.stochastic.advance import Fishery
-from stocktss.refpoints.stochastic.projection import PopulationBlock, prepare_projection
+from stocktss.refpoints.stochastic.projection import BLOCK, PopulationBlock, prepare_projection
 from stocktss.refpoints.stochastic.settings import EqSimSettings
 from stocktss.results.cautions import Cautions
 
@@ -101,13 +101,11 @@ def prepare_truth(
     runs, size = rows.code.size, padded(rows.code.size)
     rows = EnsembleArrays._make(np.resize(part, size) for part in rows)
     projection = prepare_projection(stock, biology, rows, settings)
-    blocks, first = [], 0
-    for block in projection.blocks:
-        width = block.curves.code.size
-        is_huge = generator(settings.seed, _STREAM, first).random((settings.n_years, width)) < huge_chance
-        own = range(first, min(first + width, runs))
+    blocks = []
+    for first, block in zip(range(0, size, BLOCK), projection.blocks, strict=True):
+        is_huge = generator(settings.seed, _STREAM, first).random(block.noise.recruitment.shape) < huge_chance
+        own = range(first, min(first + BLOCK, runs))
         blocks.append(TrueStock(own, block, projection.shared, is_huge, huge_size))
-        first += width
     return blocks
 
 

@@ -8,9 +8,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import stocktss as st
+from stocktss.mse.result import findings
 from stocktss.mse.settings import Scenario
 from stocktss.mse.statistics import read_at
-from stocktss.mse.wording import findings
 from tests.refpoints.stocks import example, said, steep
 
 LIMITS = {"blim": 1e6, "bpa": 1.35e6}

@@ -32,14 +32,8 @@ _HUGE_CHANCE = 0.05
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("stock", nargs="?", type=Path, metavar="STOCK", help="the assessment")
     parser.add_argument("--fbar", type=span, metavar="A-B", help="ages over which F is averaged, such as 3-6")
-    groups = {"stock": _truth, "survey": _survey, "perception": _perception, "rule": _rule, "runs": _runs}
-    for title, add_group in groups.items():
-        add_group(parser.add_argument_group(title).add_argument)
-    add_reading_flags(parser, "stock")
-    add_shared(parser)
 
-
-def _truth(add: Callable[..., object]) -> None:
+    add = parser.add_argument_group("stock").add_argument
     add_limit_flags(add)
     add(
         "--recruitment",
@@ -53,8 +47,7 @@ def _truth(add: Callable[..., object]) -> None:
     add("--huge-size", type=float, metavar="N", help="its size (default: the largest on record)")
     add_biology_flags(add)
 
-
-def _survey(add: Callable[..., object]) -> None:
+    add = parser.add_argument_group("survey").add_argument
     add("--survey", choices=["eggs", "ssb"], help="an egg survey (default), or a plain index of SSB")
     add("--survey-cv", type=float, metavar="SD", help="its log sampling error (default: 0.3)")
     add("--survey-every", type=whole_number(1), metavar="K", help="years between surveys (default: 1)")
@@ -69,8 +62,7 @@ def _survey(add: Callable[..., object]) -> None:
     add("--fecundity-trend", type=float, metavar="RATE", help="its unseen yearly change (default: 0)")
     add("--logistic-slope", type=float, metavar="K", help="slope of the logistic form (default: 2.5)")
 
-
-def _perception(add: Callable[..., object]) -> None:
+    add = parser.add_argument_group("perception").add_argument
     add(
         "--perception",
         type=_list(_perception_name),
@@ -89,8 +81,7 @@ def _perception(add: Callable[..., object]) -> None:
         help="yearly change in log SSB that smoothing assumes (default: the stock's)",
     )
 
-
-def _rule(add: Callable[..., object]) -> None:
+    add = parser.add_argument_group("rule").add_argument
     add("--rule", choices=["fraction", "ices"], help="TAC = alpha x SSB (default), or ICES's with F = alpha")
     add("--alpha", type=_list(float), metavar="LIST", help="such as 0.05,0.1,0.15 (default: ten that suit)")
     add("--btrigger", type=float, metavar="SSB", help="of the ICES rule (default: Bpa)")
@@ -98,13 +89,14 @@ def _rule(add: Callable[..., object]) -> None:
     add("--last-tac", type=float, metavar="TAC", help="the TAC before the first year (default: last catch)")
     add("--f-max", type=float, metavar="F", help="the cap on F (default: 20)")
 
-
-def _runs(add: Callable[..., object]) -> None:
+    add = parser.add_argument_group("runs").add_argument
     # dest is the key in run.json.
     add("--n", "--n-runs", dest="n_runs", type=whole_number(1), metavar="N", help="runs (default: 500)")
     add("--n-years", type=whole_number(2), metavar="N", help="years of each run (default: 20)")
     add("--kept-years", type=whole_number(2), metavar="N", help="summarise only the last N (default: all)")
     add("--paths", type=whole_number(1), metavar="N", help="with --out, write N runs to paths.csv")
+    add_reading_flags(parser, "stock")
+    add_shared(parser)
 
 
 def run(args: argparse.Namespace) -> None:

@@ -1,47 +1,38 @@
 """Figures of a harvest evaluation."""
 
-from collections.abc import Iterator
-from typing import Any
-
 import numpy as np
-import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stocktss.errors import InputError, check_choice, check_number
-from stocktss.mse import HarvestEvaluation
-from stocktss.mse.wording import comparison, scenario_rows, survey_labels
+from stocktss.mse.result import HarvestEvaluation, comparison, scenario_rows, survey_labels
 from stocktss.plots._kinds import figure
 from stocktss.plots._layout import panels, short_numbers, year_axis
 from stocktss.plots._marks import palette, series_styles
 from stocktss.plots._style import GREY, INK
 from stocktss.plots.population.stock import from_zero
 
-_CATCH = "Median catch (assessment's unit)"
+_ACROSS = {"catch_p50": "Median catch (assessment's unit)", "alpha": "α"}
 
 
-def _grid(result: HarvestEvaluation, xlabel: str, ylabel: str) -> tuple[Figure, list[Axes]]:
-    """A panel for each form and r², with a row for each form."""
+def _curves(result: HarvestEvaluation, x: str, y: str, ylabel: str) -> tuple[Figure, list[Axes]]:
+    """Column ``y`` against ``x``, in a panel for each form and r² and a row for each form. A risk has error bars."""
     surveys, across = survey_labels(result), len({each.r2 for each in result.scenarios})
     columns = across if 1 < across <= 4 else 3
     height = 4.2 if len(surveys) == 1 else None if len(surveys) <= columns else 2.4
     fig, axes = panels(
-        surveys, columns=columns, height=height, sharex=True, sharey=True, xlabel=xlabel, ylabel=ylabel
+        surveys, columns=columns, height=height, sharex=True, sharey=True, xlabel=_ACROSS[x], ylabel=ylabel
     )
-    axes[0].yaxis.set_major_formatter(ticker.PercentFormatter(1))
-    return fig, axes
-
-
-def _curves(
-    result: HarvestEvaluation, axes: list[Axes]
-) -> Iterator[tuple[Axes, pd.DataFrame, dict[str, Any]]]:
-    """Each scenario's panel, rows and style."""
-    panel_of = dict(zip(survey_labels(result), axes, strict=True))
     styles = series_styles(each.perception_label for each in result.scenarios)
     for each, rows in scenario_rows(result):
-        style = styles[each.perception_label] | {"markersize": 3.5, "linewidth": 1.2}
-        yield panel_of[each.survey_label], rows, style | {"label": each.perception_label}
+        ax, style = axes[surveys.index(each.survey_label)], styles[each.perception_label]
+        if y.startswith("p_below"):
+            reach = 2 * rows[f"{y}_se"].fillna(0)
+            ax.errorbar(rows[x], rows[y], reach, fmt="none", ecolor=style["color"], elinewidth=0.7)
+        ax.plot(rows[x], rows[y], label=each.perception_label, markersize=3.5, linewidth=1.2, **style)
+    axes[0].yaxis.set_major_formatter(ticker.PercentFormatter(1))
+    return fig, axes
 
 
 @figure(
@@ -52,11 +43,7 @@ def _curves(
 )
 def risk(result: HarvestEvaluation, *, limit: str = "bpa") -> Figure:
     column = f"p_below_{check_choice('limit', limit, ('bpa', 'blim'))}"
-    fig, axes = _grid(result, _CATCH, f"Years with SSB below {limit.capitalize()}")
-    for ax, rows, style in _curves(result, axes):
-        x, y, error = rows["catch_p50"], rows[column], rows[f"{column}_se"].fillna(0)
-        ax.errorbar(x, y, 2 * error, fmt="none", ecolor=style["color"], elinewidth=0.7)
-        ax.plot(x, y, **style)
+    fig, axes = _curves(result, "catch_p50", column, f"Years with SSB below {limit.capitalize()}")
     if (compared := comparison(result)) is not None:
         for ax in axes:
             ax.axvline(compared["catch"].iloc[0], color=GREY, linestyle=":", label="catch compared at")
@@ -81,9 +68,7 @@ def risk_blim(result: HarvestEvaluation) -> Figure:
     caption="How much the catch changes from one year to the next, as a share of the catch.",
 )
 def variation(result: HarvestEvaluation) -> Figure:
-    fig, axes = _grid(result, "α", "Yearly change in catch")
-    for ax, rows, style in _curves(result, axes):
-        ax.plot(rows["alpha"], rows["catch_variation"], **style)
+    fig, axes = _curves(result, "alpha", "catch_variation", "Yearly change in catch")
     axes[0].xaxis.set_major_locator(ticker.MaxNLocator(5 if len(axes) < 3 else 4))
     axes[0].set_ylim(0, max(1.05 * axes[0].get_ylim()[1], 0.05))
     return fig
