@@ -24,7 +24,6 @@ def write_results(
     cautions: Sequence["Caution"] = (),
     texts: Mapping[str, str] | None = None,
     inputs: Iterable[Path] = (),
-    tables: Any = None,
 ) -> None:
     """Write a run to ``args.out``, if that was given. Print the answer first: figures take a while.
 
@@ -41,7 +40,7 @@ def write_results(
     page = _with_run(join([page_of(each) for each in pages or results]), run, args.example, cautions)
     if len(page.figures) > _MANY_FIGURES and not args.quiet:
         note(f"drawing {len(page.figures)} figures")
-    *names, report, _ = write_folder(args.out, results, page, run, cautions, texts or {}, tables)
+    *names, report, _ = write_folder(args.out, results, page, run, texts or {})
     if not args.quiet:
         note(f"wrote {len(names) + 2} files; start with {args.out / report}")
 

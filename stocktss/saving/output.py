@@ -5,7 +5,6 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -15,7 +14,6 @@ from stocktss.report._html import render
 from stocktss.report._page import Page, page_of
 from stocktss.results import Findings
 from stocktss.results.cautions import Caution
-from stocktss.results.views import as_written
 from stocktss.saving.folder import check_folder, free_name, is_among, replace_results
 from stocktss.saving.record import FROM_PYTHON, RECORD, REPORT, Run, run_record
 
@@ -30,21 +28,15 @@ def save(result: Findings, folder: str | os.PathLike[str]) -> Path:
     page, own = page_of(result), getattr(result, "settings", None)
     settings = own if isinstance(own, Mapping) else page.settings
     seed = getattr(result, "seed", settings.get("seed"))
-    write_folder(place, [result], page, Run(FROM_PYTHON, settings, seed, {}), (), {})
+    write_folder(place, [result], page, Run(FROM_PYTHON, settings, seed, {}), {})
     return place
 
 
 def write_folder(
-    folder: Path,
-    results: Sequence[Findings],
-    page: Page,
-    run: Run,
-    cautions: Sequence[Caution],
-    texts: Mapping[str, str],
-    given: Any = None,
+    folder: Path, results: Sequence[Findings], page: Page, run: Run, texts: Mapping[str, str]
 ) -> list[str]:
     """Write the tables, the page and its figures. Returns the files' names, the report's and the record's last."""
-    tables = _all_tables(results) if given is None else {k: as_written(v) for k, v in given.items()}
+    tables = _all_tables(results)
     contents = [
         *((f"{name}.csv", csv_bytes(table)) for name, table in tables.items()),
         *((name, text.encode()) for name, text in texts.items()),
@@ -52,12 +44,11 @@ def write_folder(
         (REPORT, render(page)),
     ]
     files = _named(contents, folder, list(run.inputs))
-    doubts = dict.fromkeys([*(x for result in results for x in getattr(result, "cautions", ())), *cautions])
     files[RECORD] = run_record(
         run,
         files,
         answer=page.answer,
-        cautions=[{"code": getattr(caution, "code", "uncoded"), "text": caution} for caution in doubts],
+        cautions=[{"code": caution.code, "text": caution} for caution in _all_cautions(results, page)],
         tables=[
             {"name": name, "path": path, "text": _text_columns(table)}
             for (name, table), path in zip(tables.items(), files, strict=False)
@@ -76,6 +67,15 @@ def _all_tables(results: Sequence[Findings]) -> dict[str, pd.DataFrame]:
             if not tables.setdefault(name, table).equals(table):
                 tables[f"{name}_{number}"] = table
     return tables
+
+
+def _all_cautions(results: Sequence[Findings], page: Page) -> list[Caution]:
+    """The results' own, then the page's others. Its plain strings are limits of the method, and have no code."""
+    found: dict[str, Caution] = {}
+    for caution in [*(x for result in results for x in result.cautions), *page.cautions]:
+        if isinstance(caution, Caution):
+            found.setdefault(" ".join(caution.split()), caution)
+    return list(found.values())
 
 
 def _text_columns(table: pd.DataFrame) -> list[int]:

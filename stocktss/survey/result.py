@@ -282,6 +282,11 @@ class SurveyFit(LikelihoodResult):
         """Each year's mean catch per effort, times the grid's area. The arguments are those of ``index``."""
         return stratified_index(self.hauls, self._on(grid, at), cell_area, None, 1.0)["estimate"].rename(None)
 
+    @functools.cached_property
+    def _usual_index(self) -> SurveyIndex:
+        """``index()``, which the tables, the page and its figure share."""
+        return self.index()
+
     def _on(self, grid: pd.DataFrame | None, at: Held | None) -> Predictor:
         grid = self._footprint() if grid is None else grid
         return Predictor.on(self._data, self.mesh, self._surface, grid, at)
@@ -298,7 +303,7 @@ class SurveyFit(LikelihoodResult):
     def _rows(self, table: str, seed: int = 1) -> pd.DataFrame:
         """This survey's rows of a table that is written, over the default grid."""
         makers: dict[str, Callable[[], pd.DataFrame]] = {
-            "indices": self.index,
+            "indices": lambda: self._usual_index,
             "parameters": lambda: self.conf_int().rename_axis("parameter"),
             "raw_means": lambda: self.raw_means,
             "residuals": lambda: self.hauls.assign(residual=self.residuals(seed=seed).array),

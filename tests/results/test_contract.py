@@ -163,6 +163,8 @@ def test_what_is_saved_loads_the_same(name, tmp_path):
     result = get(name)
     saved = st.load(result.save(tmp_path / "out"))
     cautions = result.cautions + (result.probabilities().cautions if isinstance(result, st.Ranking) else ())
+    if isinstance(fit := result.best if isinstance(result, st.SurveyRanking) else result, st.SurveyFit):
+        cautions += fit.index().cautions + fit.stratified_index().cautions
     assert [(x, x.code) for x in saved.cautions] == [(x, x.code) for x in dict.fromkeys(cautions)]
     tables, loaded = result.tables(), saved.tables()
     assert list(loaded) == list(tables)

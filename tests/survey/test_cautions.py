@@ -49,6 +49,21 @@ def test_stratified_means_carry_their_cautions():
     assert list(means.tables()) == ["stratified"]
 
 
+def test_a_saved_fit_makes_its_index_once_and_records_its_cautions(tmp_path, monkeypatch):
+    hauls = get("cape").query("year < 2004")
+    hauls = hauls[(hauls["year"] != 2003) | (hauls["lat"] < hauls["lat"].quantile(0.25))]
+    made, index = [], st.SurveyFit.index
+    monkeypatch.setattr(st.SurveyFit, "index", lambda *a, **k: made.append(index(*a, **k)) or made[-1])
+    with held_warnings():
+        fit = st.fit_survey(hauls, mesh=get("mesh"), spatiotemporal="off")
+        saved = st.load(fit.save(tmp_path / "out"))
+    assert len(made) == 1
+    assert codes.UNFISHED_GROUND.among(saved.cautions) and not codes.UNFISHED_GROUND.among(fit.cautions)
+    assert [(x, x.code) for x in saved.cautions] == [(x, x.code) for x in made[0].cautions]
+    page = html.unescape((tmp_path / "out/report.html").read_text(encoding="utf-8"))
+    assert all(caution in page for caution in saved.cautions)
+
+
 @pytest.mark.slow
 def test_a_set_of_surveys_keeps_the_contract(tmp_path):
     hauls = get("cape")

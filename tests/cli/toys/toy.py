@@ -39,11 +39,12 @@ def run(args):
         import pandas as pd
 
         from stocktss.report._page import Page
+        from tests.cli.copies import Copies
         from tests.plots.toy import toy
 
         table = pd.DataFrame({"line": lines, "seed": args.seed}, index=range(2000, 2000 + len(lines)))
-        result = toy() if args.figures else Page(title="Toy", answer=args.text)
-        write_results(args, result, tables=dict.fromkeys(args.names, table))
+        page = toy() if args.figures else Page(title="Toy", answer=args.text)
+        write_results(args, Copies(args.text, args.names, table), pages=[page])
 
 
 def hang(where):
