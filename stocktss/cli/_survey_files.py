@@ -33,9 +33,7 @@ def read_surveys(args: argparse.Namespace) -> tuple[list[SurveyHauls], SurveySet
     path, found = args.grid or args.outline, [*grids, *outlines]
     if path and (missing := [name for name in tables if name not in found]):
         raise InputError(f"{path} has nothing for {missing[0]!r}. It has: {', '.join(found)}.")
-    surveys = [
-        SurveyHauls(name, table, grids.get(name), outlines.get(name)) for name, table in tables.items()
-    ]
+    surveys = [SurveyHauls(name, tables[name], grids.get(name), outlines.get(name)) for name in tables]
     return surveys, _settings(args, hauls)
 
 
@@ -112,10 +110,9 @@ def _grids(args: argparse.Namespace, hauls: pd.DataFrame, names: list[str]) -> d
     """Each survey's own cells, with their covariates named as the hauls' are."""
     options = reading_options(args, "table", args.grid)
     table = io.read_table(args.grid, keys={"x", "lon", "longitude"}, **options)
+    labelled = [j for j, name in enumerate(table.names) if name in ("survey", args.by, args.strata)]
     columns = {
-        name: table.labels(j)
-        if name in ("survey", args.by, args.strata) or table.is_text(j)
-        else table.numbers(j)
+        name: table.labels(j) if j in labelled or table.is_text(j) else table.numbers(j)
         for j, name in enumerate(table.names)
         if name
     }

@@ -15,17 +15,8 @@ import numpy as np
 import pandas as pd
 
 from stocktss.errors import InputError
-from stocktss.io.seasons import (
-    NAMES,
-    Months,
-    middle,
-    parse_months,
-    season_means,
-    season_name,
-    seasons_within,
-    to_month,
-    to_season,
-)
+from stocktss.io import seasons
+from stocktss.io.seasons import NAMES, Months, to_month, to_season
 from stocktss.io.tables import annual
 from stocktss.io.tables.annual import Years
 from stocktss.io.tables.cells import Cell, is_gap, is_number, to_date, to_value, to_year, word
@@ -79,7 +70,7 @@ def read_covariate(
         >>> nao.name
         'nao'
     """
-    season = parse_months(months)
+    season = seasons.parse_months(months)
     if min_months is not None and min_months not in range(1, len(season) + 1):
         raise InputError(f"{option('min_months')} must be from 1 to {len(season)}; got {min_months!r}.")
     grid = read_grid(open_file(path, encoding), sheet, encoding)
@@ -95,9 +86,11 @@ def read_covariate(
         series = annual.wide_frame(table, years, {"": values(table, column)})[""]
         name, detail = table.names[column], ""
     else:
-        used = seasons_within(labels, season, table.source) if labels else season
-        series = season_means(monthly, used, season[-1], min(min_months or 12, len(used)), table.source)
-        detail = f"mean of {listed((labels[month] for month in used), 12) if labels else season_name(season)}"
+        used = seasons.seasons_within(labels, season, table.source) if labels else season
+        least = min(min_months or 12, len(used))
+        series = seasons.season_means(monthly, used, season[-1], least, table.source)
+        named = listed((labels[month] for month in used), 12) if labels else seasons.season_name(season)
+        detail = f"mean of {named}"
     if series.isna().all():
         raise InputError(f"{table.source} has no values, only gaps.")
     series = series.rename(name if word(name) not in ("", "value", "index") else as_path(path).stem)
@@ -162,11 +155,8 @@ def _seasonal(
 ) -> tuple[pd.DataFrame | None, str, dict[int, str]]:
     """As ``_monthly``, with each season under its middle month; and the seasons' labels, by those months."""
     across = [j for j in others if to_season(table.names[j])]
-    down = [
-        j
-        for j in table.matching(_SEASON_HEADINGS)
-        if j in others and not any(map(to_month, table.columns[j]))
-    ]
+    headed = [j for j in table.matching(_SEASON_HEADINGS) if j in others]
+    down = [j for j in headed if not any(map(to_month, table.columns[j]))]
     if down and len(np.unique(years)) < len(years):
         labels = [label.upper() for label in table.labels(down[0])]
         problem = "is not a season. Write its months' initials, such as DJF."
@@ -179,7 +169,7 @@ def _seasonal(
         numbers, rows = block_values(table, across).ravel(), np.tile(np.arange(len(table)), len(across))
     else:
         return None, "", {}
-    middles = {label: middle(to_season(label)) for label in dict.fromkeys(labels)}
+    middles = {label: seasons.middle(to_season(label)) for label in dict.fromkeys(labels)}
     if len(set(middles.values())) < len(middles):
         raise InputError(
             f"{table.source}: two of the seasons {quoted_list(middles, 14)} have one middle month."

@@ -127,9 +127,8 @@ def _plain(table: Table, year_column: str | None, chosen: dict[str, str | None])
         name = "year" if j == year and "year" not in columns else names.get(j, table.names[j])
         if name in columns or (j not in names and j != year and name in (*names.values(), "year")):
             name += "_in_file"
-        columns[name] = (
-            years if name == "year" else labels[j] if j in labels else _column(table, j, names.get(j))
-        )
+        own = years if name == "year" else labels.get(j)
+        columns[name] = _column(table, j, names.get(j)) if own is None else own
     hauls = pd.DataFrame(columns, pd.Index(table.row_numbers, name="row"))
     if any(name == "density" and word(table.names[j]).endswith("kgkm2") for j, name in names.items()):
         hauls.attrs["unit"] = "kg/km²"

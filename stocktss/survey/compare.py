@@ -99,16 +99,12 @@ def compare_survey_fits(
     if folds is not None:
         by_aic = table.index[0]
         fold = deal(named[by_aic].hauls, [fit._data for fit in named.values()], folds, seed)
-        scores = pd.DataFrame(
-            {name: log_scores(f._data, f._surface, fold) for name, f in named.items()}
-        ).dropna()
+        scores = pd.DataFrame({name: log_scores(fit._surface, fold) for name, fit in named.items()}).dropna()
         table = table.assign(cv_score=scores.sum()).sort_values(["converged", "cv_score"], ascending=False)
         gaps = scores.rsub(scores[table.index[0]], axis=0)
         table = table.assign(delta_cv=gaps.sum(), delta_cv_se=gaps.std() * np.sqrt(len(gaps)))
-        if table.index[0] != by_aic:
-            flags.append(
-                AIC_DISAGREES(f"AIC prefers {by_aic} to {table.index[0]}: set their indices side by side.")
-            )
+        if (best := table.index[0]) != by_aic:
+            flags.append(AIC_DISAGREES(f"AIC prefers {by_aic} to {best}: set their indices side by side."))
     if flags:
         warn(" ".join(flags))
     return SurveyRanking(table, named, tuple(flags))

@@ -14,9 +14,8 @@ import numpy as np
 import pandas as pd
 
 from stocktss.errors import InputError, check_choice, warn
-from stocktss.results.codes import NOT_IDENTIFIED
 from stocktss.survey.data.hauls import check_hauls
-from stocktss.survey.flags import data_flags, estimate_flags, parameter_flags
+from stocktss.survey.flags import ONE_YEAR, data_flags, estimate_flags, parameter_flags
 from stocktss.survey.geometry.mesh import Mesh, make_mesh
 from stocktss.survey.geometry.triangulate import diameter
 from stocktss.survey.model.build import Fields, make_model
@@ -95,11 +94,7 @@ def fit_survey(
     if fields.steps != "off" and data.fitted_years.size == 1:
         fields = fields._replace(steps="off" if lasting else "iid")
         if lasting:
-            flags.append(
-                NOT_IDENTIFIED(
-                    "One year cannot tell the two fields apart, so the spatiotemporal field is off."
-                )
-            )
+            flags.append(ONE_YEAR)
     xy, points = mesh._locate(data.rows)
     spacing, length = mesh._spacing(points), diameter(xy)
     ranges = (max(2 * spacing, length / 8), spacing / 10, 20 * max(length, spacing))
@@ -117,9 +112,8 @@ def fit_survey(
     flags = [*estimate_flags(data, model, estimate), *flags, *parameter_flags(params, spacing, length)]
     if flags:
         warn(" ".join(flags))
-    catch_unit, effort_unit = data.units
     return SurveyFit(
-        loglik=float(-estimate.state.value - np.count_nonzero(data.catch) * np.log(catch_unit)),
+        loglik=float(-estimate.state.value - np.count_nonzero(data.catch) * np.log(data.units[0])),
         params=params,
         converged=estimate.converged,
         flags=tuple(flags),
@@ -128,7 +122,7 @@ def fit_survey(
         spatiotemporal=fields.steps,
         _data=data,
         _parameters=parameters,
-        _surface=Surface(model, estimate, data.designs, fields.years(data), np.log(catch_unit / effort_unit)),
+        _surface=Surface(model, estimate, data, fields.years(data)),
     )
 
 

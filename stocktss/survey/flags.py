@@ -17,6 +17,7 @@ from stocktss.survey.model.parameters import PRESENCE
 from stocktss.text import listed
 
 _FIELDS = {SPATIAL: "spatial", YEARLY: "spatiotemporal"}
+ONE_YEAR = NOT_IDENTIFIED("One year cannot tell the two fields apart, so the spatiotemporal field is off.")
 
 
 def data_flags(hauls: Hauls, steps: str) -> Iterator[Caution]:
@@ -27,14 +28,11 @@ def data_flags(hauls: Hauls, steps: str) -> Iterator[Caution]:
             f"{effort} as the effort."
         )
     if not hauls.designs[-1].years:
-        if steps == "off":
-            yield codes.NO_YEAR_EFFECTS(
-                "With neither year effects nor yearly fields, the index is the same in every year."
-            )
-        else:
-            yield codes.NO_YEAR_EFFECTS(
-                "Without year effects each year borrows from the others, so the errors are not independent."
-            )
+        yield codes.NO_YEAR_EFFECTS(
+            "With neither year effects nor yearly fields, the index is the same in every year."
+            if steps == "off"
+            else "Without year effects each year borrows from the others, so the errors are not independent."
+        )
         if (unsurveyed := np.setdiff1d(hauls.years, hauls.year)).size:
             yield codes.UNSURVEYED_YEARS(
                 f"There are no hauls in {listed(unsurveyed, 12)}: the index there is the model's guess."
@@ -94,28 +92,25 @@ def parameter_flags(params: pd.Series, spacing: float, length: float) -> Iterato
         yield codes.EXTREME_FIELD(
             "The range is over 20 times as long one way as the other: refit without anisotropy."
         )
+    yield from map(codes.FAMILY_LIMIT, _limits_reached(params))
+
+
+def _limits_reached(params: pd.Series) -> Iterator[str]:
     if "power" not in params:
         if params["phi"] > 0.99 * POISSON:
-            yield codes.FAMILY_LIMIT(
-                "The counts vary no more than Poisson counts do, so phi is at its limit."
-            )
+            yield "The counts vary no more than Poisson counts do, so phi is at its limit."
     elif params["power"] < POWER_LIMITS[0] + 0.005:
-        yield codes.FAMILY_LIMIT(
-            "The Tweedie power is at its lower limit: the catches look like counts, or were rounded."
-        )
+        yield "The Tweedie power is at its lower limit: the catches look like counts, or were rounded."
     elif params["power"] > POWER_LIMITS[1] - 0.005:
-        yield codes.FAMILY_LIMIT(
-            "The Tweedie power is at its upper limit: check that the empty hauls are in the table."
-        )
+        yield "The Tweedie power is at its upper limit: check that the empty hauls are in the table."
 
 
 def _field_flags(params: pd.Series, part: str, spacing: float, length: float) -> Iterator[Caution]:
     fields = {f"The {word} field{part}": params[name] for name, word in _FIELDS.items() if name in params}
     for field, sd in fields.items():
         if sd < COLLAPSED:
-            yield codes.COLLAPSED_FIELD(
-                f"{field} has collapsed (SD {sd:.2g}): {'it adds nothing' if part else 'refit with it off'}."
-            )
+            advice = "it adds nothing" if part else "refit with it off"
+            yield codes.COLLAPSED_FIELD(f"{field} has collapsed (SD {sd:.2g}): {advice}.")
         if sd > 10:
             yield codes.EXTREME_FIELD(f"{field} has an absurd SD of {sd:.3g}: refit with it off.")
     if max(fields.values(), default=0) >= COLLAPSED:
@@ -151,13 +146,9 @@ def index_flags(index: pd.DataFrame, doubtful: list[int], lockstep: bool, patchy
             "Without a spatiotemporal field the areas share one trend by construction, so their indices are "
             "no evidence on stock structure."
         )
-    if doubtful:
-        years = listed(doubtful, None)
+    if years := listed(doubtful, None):
         yield codes.LARGE_CORRECTION(
             f"The bias correction in {years} is too large to trust: few hauls inform those cells."
         )
-    vague = index.index[index["log_se"] > 1.5].unique()
-    if len(vague):
-        yield codes.VAGUE_INDEX(
-            f"The index in {listed(vague, None)} is barely known: its log error is above 1.5."
-        )
+    if years := listed(index.index[index["log_se"] > 1.5].unique(), None):
+        yield codes.VAGUE_INDEX(f"The index in {years} is barely known: its log error is above 1.5.")

@@ -36,12 +36,9 @@ class SurveyIndex(ResultFrame):
 def as_index(table: pd.DataFrame, **attrs: object) -> SurveyIndex:
     index, overview = SurveyIndex(table.copy()), changes(table)
     index.attrs = table.attrs | attrs
-    finding = _spread(overview) if len(overview) > 1 else _latest(overview)
-    error = overview["median log_se"].dropna()
-    precision = (
-        f" A year's standard error is typically {error.median():.0%} of its value." if len(error) else ""
-    )
-    index.answer = finding + precision
+    index.answer = _spread(overview) if len(overview) > 1 else _latest(overview)
+    if len(error := overview["median log_se"].dropna()):
+        index.answer += f" A year's standard error is typically {error.median():.0%} of its value."
     return index
 
 

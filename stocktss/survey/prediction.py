@@ -13,7 +13,6 @@ from stocktss.errors import InputError, InputWarning, suggest, warn
 from stocktss.stats.intervals import normal_reach
 from stocktss.survey.data.cells import CellArea, cell_areas, groups
 from stocktss.survey.data.columns import Rows
-from stocktss.survey.data.hauls import Hauls
 from stocktss.survey.data.series import interval
 from stocktss.survey.flags import ground_flags, index_flags
 from stocktss.survey.geometry.coordinates import positions, unproject
@@ -35,14 +34,13 @@ def grid_rows(grid: pd.DataFrame) -> Rows:
 class Predictor:
     """A fitted surface and a grid. A grid with a year column has its own cells in each year."""
 
-    hauls: Hauls
     mesh: Mesh
     surface: Surface
     rows: Rows
 
     @classmethod
-    def on(cls, hauls: Hauls, mesh: Mesh, surface: Surface, grid: pd.DataFrame, at: object) -> "Predictor":
-        names = [term.name for term in hauls.terms if term.shape != "random"]
+    def on(cls, mesh: Mesh, surface: Surface, grid: pd.DataFrame, at: object) -> "Predictor":
+        names = [term.name for term in surface.hauls.terms if term.shape != "random"]
         at = {} if at is None else at
         if not isinstance(at, Mapping) or not all(map(pd.api.types.is_scalar, at.values())):
             raise InputError(
@@ -54,7 +52,7 @@ class Predictor:
         rows = grid_rows(grid_rows(grid).table.assign(**at))
         for name in names:
             rows.column(name, f" Add the covariate, or hold it at one value with at={{{name!r}: ...}}.")
-        return cls(hauls, mesh, surface, rows)
+        return cls(mesh, surface, rows)
 
     @property
     def xy(self) -> Array:
@@ -65,22 +63,18 @@ class Predictor:
         xy, points = self.mesh._locate(self.rows)
         if summed_by is not None:
             self._check_repeats(xy, summed_by)
-        cells, years = self.surface.cells(points, self.rows), self.hauls.years
+        cells, years = self.surface.cells(points, self.rows), self.surface.hauls.years
         self._check_extrapolation(cells.possible)
         dated = self.rows.years() if self.rows.find("year") else None
         if dated is not None and not np.isin(dated, years).any():
             raise InputError(f"grid: none of its years was surveyed ({years[0]} to {years[-1]}). Drop year.")
         years = years if dated is None else np.intersect1d(years, dated)
-        fitted = np.intersect1d(years, self.hauls.fitted_years).tolist()
+        fitted = np.intersect1d(years, self.surface.hauls.fitted_years).tolist()
         surfaces = self.surface.years(fitted)
         for year in years.tolist():
             own = np.arange(len(xy)) if dated is None else np.flatnonzero(dated == year)
-            yield (
-                year,
-                next(surfaces) if year in fitted else None,
-                own,
-                cells if dated is None else cells.take(own),
-            )
+            surface = next(surfaces) if year in fitted else None
+            yield year, surface, own, cells if dated is None else cells.take(own)
 
     def _check_repeats(self, xy: Array, labels: list[str]) -> None:
         """A grid copied for each year or gear would silently multiply the index."""
@@ -92,10 +86,11 @@ class Predictor:
 
     def _check_extrapolation(self, possible: NDArray[np.bool_]) -> None:
         """Warn if the covariates predict more fish in some cells than they ever did at a haul."""
-        beta, beyond = self.surface.estimate.state.theta, np.zeros(possible.size, dtype=bool)
-        for design, intercepts in zip(self.hauls.designs, self.surface.model.intercepts, strict=True):
+        hauls, beta = self.surface.hauls, self.surface.estimate.state.theta
+        beyond = np.zeros(possible.size, dtype=bool)
+        for design, intercepts in zip(hauls.designs, self.surface.model.intercepts, strict=True):
             slopes = beta[intercepts[-1] + 1 :][: design.centre.size]
-            most = (design.covariates(self.hauls.active_rows) @ slopes).max()
+            most = (design.covariates(hauls.active_rows) @ slopes).max()
             beyond |= possible & (design.covariates(self.rows) @ slopes > most + 1)
         if beyond.any():
             warn(
@@ -120,7 +115,7 @@ class Predictor:
         labels, areas = groups(self.rows, sizes, by, total)
         if not isinstance(bias_correct, bool | np.bool_ | None):
             raise InputError(f"bias_correct must be True or False, or left out; got {bias_correct!r}.")
-        fished = Fished(positions(self.hauls.rows, self.mesh.crs).xy, self.hauls.year)
+        fished = Fished(positions(self.surface.hauls.rows, self.mesh.crs).xy, self.surface.hauls.year)
         for year, surface, own, cells in self._years([] if by is None else [by]):
             weights = areas if own.size == areas.shape[1] else areas[:, own]
             estimate, log_se = np.zeros(len(labels)), np.full(len(labels), np.nan)
@@ -137,11 +132,8 @@ class Predictor:
         index = pd.concat(tables).set_index("year")
         by_area = by is not None and self.rows.column(by).nunique() > 1
         lockstep = by_area and not self.surface.changes_shape
-        too_narrow = bias_correct is not None and bool((self.surface.sigmas(SPATIAL, YEARLY) > 1).any())
-        flags = (
-            *index_flags(index, doubtful, lockstep, too_narrow),
-            *ground_flags(unfished, fished.distance),
-        )
+        patchy = bias_correct is not None and bool((self.surface.sigmas(SPATIAL, YEARLY) > 1).any())
+        flags = [*index_flags(index, doubtful, lockstep, patchy), *ground_flags(unfished, fished.distance)]
         index.attrs = {"flags": (*flags_of(self.rows.table), *flags), "by_area": by_area}
         if flags:
             warn(" ".join(flags))
@@ -150,13 +142,7 @@ class Predictor:
     def distribution(self, cell_area: CellArea) -> pd.DataFrame:
         sizes, xy, rows = cell_areas(self.rows, cell_area), self.xy, {}
         for year, surface, own, cells in self._years([]):
-            moments = (
-                np.full((2, 3), np.nan)
-                if surface is None
-                else surface.distribution(cells, sizes[own], xy[own])
-            )
-            (X, Y, log_area), errors = moments
-            rows[year] = X, Y, *errors[:2], np.exp(log_area), errors[2]
+            rows[year] = [np.nan] * 6 if surface is None else surface.distribution(cells, sizes[own], xy[own])
         columns = ["X", "Y", "X_se", "Y_se", "area_occupied", "area_log_se"]
         table = pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("year")
         if self.mesh.crs is not None:
@@ -165,7 +151,7 @@ class Predictor:
 
     def contrasts(self) -> list[tuple[Array, Array]]:
         """For each part, the cells' η less the last cell's, with its standard error."""
-        surface = next(self.surface.years(self.hauls.fitted_years[:1].tolist()))
+        surface = next(self.surface.years(self.surface.hauls.fitted_years[:1].tolist()))
         cells = self.surface.cells(self.mesh._locate(self.rows)[1], self.rows)
         rows = [part.toarray() - part[[-1]].toarray() for part in cells.parts]
         return [(own @ surface.mode, np.sqrt(np.vecdot(own @ surface.covariance, own))) for own in rows]

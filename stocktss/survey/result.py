@@ -134,10 +134,8 @@ class SurveyFit(LikelihoodResult):
     @property
     def usual_levels(self) -> dict[str, Level]:
         """The commonest level of each factor, at which the default grid holds it."""
-        table = self._data.active_rows.table
-        return {
-            name: table[name].mode().iloc[0] for name, shape in self.covariates.items() if shape == "factor"
-        }
+        factors = [term.name for term in self._data.terms if term.shape == "factor"]
+        return {name: self._data.active_rows.table[name].mode().iloc[0] for name in factors}
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
         """Each parameter's ``estimate``, ``se``, and Wald interval (``lower``, ``upper``) at this ``level``.
@@ -158,11 +156,8 @@ class SurveyFit(LikelihoodResult):
         values = np.append(np.linspace(x.min(), x.max(), 100), np.median(x))
         cells = rows.table.iloc[[0] * values.size].assign(**{name: values})
         for prefix, (eta, se) in zip(["", PRESENCE], self._on(cells, None).contrasts()[::-1], strict=False):
-            columns |= {
-                f"{prefix}estimate": eta,
-                f"{prefix}lower": eta - z * se,
-                f"{prefix}upper": eta + z * se,
-            }
+            ends = {"estimate": eta, "lower": eta - z * se, "upper": eta + z * se}
+            columns |= {prefix + end: ends[end] for end in ends}
         return pd.DataFrame(columns, pd.Index(values, name=name)).iloc[:-1]
 
     def cross_validate(self, folds: int = 5, *, seed: int | None = 1) -> pd.DataFrame:
@@ -171,7 +166,7 @@ class SurveyFit(LikelihoodResult):
         A few hauls stay in every fit, so that each year keeps a catch and an empty haul. They are not listed.
         """
         fold = deal(self.hauls, [self._data], folds, seed)
-        return self.hauls.assign(fold=fold, log_score=log_scores(self._data, self._surface, fold))[fold > 0]
+        return self.hauls.assign(fold=fold, log_score=log_scores(self._surface, fold))[fold > 0]
 
     def residuals(self, *, seed: int | None = None) -> pd.Series:
         """Randomised quantile residuals by haul, which are standard normal if the model is right.
@@ -260,7 +255,7 @@ class SurveyFit(LikelihoodResult):
         rows, hauls = grid_rows(self._footprint() if grid is None else grid), self._data.rows.table
         if strata is None and "stratum" in hauls and hauls["stratum"].notna().all():
             strata = "stratum"
-        on = Predictor(self._data, self.mesh, self._surface, rows)
+        on = Predictor(self.mesh, self._surface, rows)
         return stratified_index(self.hauls, on, cell_area, strata, normal_reach(level))
 
     def distribution(
@@ -288,15 +283,13 @@ class SurveyFit(LikelihoodResult):
         return self.index()
 
     def _on(self, grid: pd.DataFrame | None, at: Held | None) -> Predictor:
-        grid = self._footprint() if grid is None else grid
-        return Predictor.on(self._data, self.mesh, self._surface, grid, at)
+        return Predictor.on(self.mesh, self._surface, self._footprint() if grid is None else grid, at)
 
     def _footprint(self) -> pd.DataFrame:
         """A grid over the hauls that has every covariate."""
         mesh, numeric = self.mesh, [name for name, shape in self.covariates.items() if shape not in LABELS]
-        grid = make_grid(
-            self._data.rows.table, barrier=mesh.barrier, covariates=numeric, crs=mesh.crs or "local"
-        )
+        hauls = self._data.rows.table
+        grid = make_grid(hauls, barrier=mesh.barrier, covariates=numeric, crs=mesh.crs or "local")
         on_mesh = mesh._triangle_of(grid[["X", "Y"]].to_numpy()) >= 0  # one made elsewhere may be tight
         return grid[on_mesh].assign(**self.usual_levels)
 

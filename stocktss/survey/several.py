@@ -32,9 +32,8 @@ def fit_surveys(
 ) -> SurveySet:
     """Fit and index each survey. Warnings, and the first error, come in their order whatever the workers."""
     attempt = functools.partial(_attempt, settings, [])
-    outcomes = parallel_map(
-        attempt, list(enumerate(surveys)), n_jobs=n_jobs, executor=executor, progress=progress
-    )
+    items = list(enumerate(surveys))
+    outcomes = parallel_map(attempt, items, n_jobs=n_jobs, executor=executor, progress=progress)
     fitted, several = {}, len(surveys) > 1
     for survey, (outcome, notes) in zip(surveys, outcomes, strict=True):
         for message, category in notes:
@@ -64,10 +63,8 @@ def _fit(survey: SurveyHauls, settings: SurveySettings) -> FittedSurvey:
     hauls, grid = survey.hauls.copy(), survey.grid
     hauls.attrs["survey"] = survey.name
     column = Rows(hauls, "hauls", "haul").column
-    shapes = [
-        {name: given or usual_shape(column(name)) for name, given in m.covariates.items()}
-        for m in settings.models
-    ]
+    given = [model.covariates for model in settings.models]
+    shapes = [{name: own[name] or usual_shape(column(name)) for name in own} for own in given]
     if grid is None:
         amounts = {name for own in shapes for name in own if own[name] not in LABELS}
         grid = make_grid(
@@ -104,10 +101,10 @@ def _best(
         with held_warnings() as own:
             options: dict[str, Any] = asdict(model) | {"covariates": covariates, "effort": settings.effort}
             notes[fit := fit_survey(hauls, settings.response, mesh, **options)] = own
-    ranking = (
-        compare_survey_fits(list(notes), folds=settings.folds, seed=settings.seed) if len(notes) > 1 else None
-    )
-    fit = ranking.best if ranking else fit
+    ranking = None
+    if len(notes) > 1:
+        ranking = compare_survey_fits(list(notes), folds=settings.folds, seed=settings.seed)
+        fit = ranking.best
     for note in notes[fit]:
         warn(*note)
     return fit, ranking

@@ -25,7 +25,7 @@ def stratified_index(
     hauls: pd.DataFrame, on: Predictor, cell_area: CellArea, strata: str | None, z: float
 ) -> SurveyIndex:
     """``hauls`` is the fit's table, and ``on`` holds the grid."""
-    of_hauls, of_cells = _strata(on.hauls.rows, hauls[["X", "Y"]].to_numpy(), on.rows, on.xy, strata)
+    of_hauls, of_cells = _strata(on.surface.hauls.rows, hauls[["X", "Y"]].to_numpy(), on.rows, on.xy, strata)
     sizes, rows, unsampled = pd.Series(cell_areas(on.rows, cell_area)), {}, []
     dated = on.rows.years() if on.rows.find("year") else None
     for year, own in hauls.assign(stratum=of_hauls.array).groupby("year"):

@@ -18,15 +18,11 @@ from stocktss.survey.data.series import COLUMNS, changes, stacked
 from stocktss.survey.geometry.coordinates import unproject
 from stocktss.survey.geometry.polygons import Polygons
 from stocktss.survey.index import SurveyIndex, as_index
+from stocktss.survey.model.effects import SPATIAL, YEARLY
 from stocktss.survey.result import TABLES, SurveyFit
 from stocktss.text import readable
 
-_HEADINGS = {
-    "range": "range km",
-    "sigma_spatial": "SD space",
-    "sigma_spatiotemporal": "SD yearly",
-    "power": "power",
-}
+_HEADINGS = {"range": "range km", SPATIAL: "SD space", YEARLY: "SD yearly", "power": "power"}
 
 
 class SurveyHauls(NamedTuple):
@@ -90,9 +86,9 @@ class FittedSurvey(NamedTuple):
             return self.ranking.table.reset_index() if self.ranking else pd.DataFrame()
         if table == "distribution":
             return self.fit.distribution(self.grid, settings.cell_area).reset_index()
-        return (
-            self.stratified.reset_index() if table == "stratified" else self.fit._rows(table, settings.seed)
-        )
+        if table == "stratified":
+            return self.stratified.reset_index()
+        return self.fit._rows(table, settings.seed)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -144,13 +140,12 @@ class SurveySet(Result):
     @property
     def indices(self) -> SurveyIndex:
         """Every series in one long table."""
-        own = {name: survey.indices for name, survey in self._surveys.items()}
-        named = [
-            t.assign(survey=self._series_names(name, t.drop(columns=COLUMNS))) for name, t in own.items()
-        ]
-        parts = [table.reset_index().sort_values("survey", kind="stable") for table in named]
+        parts, own = [], [survey.indices for survey in self._surveys.values()]
+        for name, index in zip(self._surveys, own, strict=True):
+            named = index.assign(survey=self._series_names(name, index.drop(columns=COLUMNS)))
+            parts.append(named.reset_index().sort_values("survey", kind="stable"))
         table = pd.concat(parts, ignore_index=True)[["year", "survey", *COLUMNS]]
-        table.attrs = {key: any(t.attrs[key] for t in own.values()) for key in ("by_area", "in_kg")}
+        table.attrs = {key: any(index.attrs[key] for index in own) for key in ("by_area", "in_kg")}
         return as_index(table, flags=self.flags)
 
     @property

@@ -36,9 +36,8 @@ def deal(hauls: pd.DataFrame, models: Iterable[Hauls], folds: int, seed: int | N
     for data in models:
         kept |= ~data.active
         for labels in [year, *(t.values(data.rows).to_numpy() for t in data.terms if t.shape == "factor")]:
-            kept[order] |= (
-                ~pd.DataFrame({"label": labels, "caught": caught}).iloc[order].duplicated().to_numpy()
-            )
+            kinds = pd.DataFrame({"label": labels, "caught": caught})
+            kept[order] |= ~kinds.iloc[order].duplicated().to_numpy()
     order = order[~kept[order]]
     if order.size < folds:
         raise InputError(f"{order.size} hauls can be left out, which is too few for {folds} folds.")
@@ -47,9 +46,9 @@ def deal(hauls: pd.DataFrame, models: Iterable[Hauls], folds: int, seed: int | N
     return fold
 
 
-def log_scores(data: Hauls, surface: Surface, fold: NDArray[np.intp]) -> Array:
+def log_scores(surface: Surface, fold: NDArray[np.intp]) -> Array:
     """By haul, in the user's units. Those that are never left out have none."""
-    scores, peak = np.full(fold.size, np.nan), surface.estimate.state
+    scores, data, peak = np.full(fold.size, np.nan), surface.hauls, surface.estimate.state
     for number in range(1, fold.max() + 1):
         hidden = fold[data.active] == number
         model = dataclasses.replace(surface.model, hidden=hidden)
@@ -63,10 +62,8 @@ def _predictive(model: Laplace, state: LaplaceState, hidden: NDArray[np.bool_]) 
     """With η = mean + root · z and z standard normal, the nodes are placed around each haul's own peak in z."""
     y, dispersion, parts = model.y[hidden], model.unpack(state.theta)[1], model.family.parts
     mean = (state.eta + model.at_hauls(state.shift))[:, hidden]
-    root, z = (
-        np.linalg.cholesky(state.spread[..., hidden].T + 1e-12 * np.eye(parts)),
-        np.zeros((y.size, parts, 1)),
-    )
+    root = np.linalg.cholesky(state.spread[..., hidden].T + 1e-12 * np.eye(parts))
+    z = np.zeros((y.size, parts, 1))
 
     def loss_at(z: Array) -> Loss:
         return model.family.loss(y, mean + (root @ z)[..., 0].T, dispersion)
@@ -82,8 +79,5 @@ def _predictive(model: Laplace, state: LaplaceState, hidden: NDArray[np.bool_]) 
         at = z + scale @ nodes[k, None]
         ratio = (nodes[k] @ nodes[k] - (at**2).sum(axis=(1, 2))) / 2
         logs.append(np.log(weights[k] / weights.sum()).sum() + ratio - loss_at(at).value)
-    return (
-        special.logsumexp(logs, axis=0)
-        + np.linalg.slogdet(scale)[1]
-        - model.family.constant(y, dispersion)[0]
-    )
+    log_integral = special.logsumexp(logs, axis=0) + np.linalg.slogdet(scale)[1]
+    return log_integral - model.family.constant(y, dispersion)[0]

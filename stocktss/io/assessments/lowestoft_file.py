@@ -27,9 +27,8 @@ def read_quantity(file: Path, form: Format) -> pd.DataFrame:
     """One quantity as years by ages."""
     opened = open_file(file, form.encoding)
     rows = split_rows(opened.text, file.name, form)
-    if LOWESTOFT_FILE.match(opened.text[:2000]) or (
-        rows and len(rows[0].cells) == 2 and rows[0].cells[0] == "1"
-    ):
+    has_codes = bool(rows) and len(rows[0].cells) == 2 and rows[0].cells[0] == "1"
+    if LOWESTOFT_FILE.match(opened.text[:2000]) or has_codes:
         return _data_file(file.name, rows, form)
     table = to_table(read_grid(opened, None, form.encoding), form, annual.YEAR_NAMES)
     table, years, columns = annual.by_year(table, year_column=None, first_year=None)

@@ -8,12 +8,11 @@ DataType C gives catches per hour; R, S and P give them as caught.
 import numpy as np
 import pandas as pd
 
-from stocktss.errors import InputError, check_choice
-from stocktss.io.datras.area import area_swept
+from stocktss.errors import InputError, check_choice, check_number
 from stocktss.io.datras.exchange import CRUISE, Records, few, place
 from stocktss.io.datras.species import Taxon
 from stocktss.io.datras.weights import Law, catch_in_grams, check_length_weight
-from stocktss.io.tables.messages import one_spelling, option, tell
+from stocktss.io.tables.messages import one_spelling, option, quoted_list, tell
 from stocktss.text import counted, listed
 
 # HaulVal V is valid, S is standard, and N is in water with no oxygen.
@@ -34,14 +33,12 @@ def to_hauls(
     records: Records, length_weight: Law | None, weights: str, spread: str | float
 ) -> tuple[pd.DataFrame, int]:
     """The usable hauls, and the number dropped."""
-    law = check_length_weight(
-        length_weight, check_choice(option("weights"), weights, ["reported", "lengths"])
-    )
+    law = check_length_weight(length_weight, weights)
     source = records.source
     hauls, catches = _matched(records)
     reasons = _reasons_to_drop(records, hauls, catches)
     # A haul in water with no oxygen is a zero, even if the net was not towed.
-    hauls["area_swept"] = area_swept(hauls[reasons == ""], spread, source)
+    hauls["area_swept"] = _area_swept(hauls[reasons == ""], spread, source)
     unswept = hauls["area_swept"].isna() & ~hauls["lifeless"]
     reasons = reasons.mask((reasons == "") & unswept, "with no distance towed or no spread")
     catches = catches[catches["id"].isin(hauls.index[reasons == ""])]
@@ -129,9 +126,7 @@ def _reasons_to_drop(records: Records, hauls: pd.DataFrame, catches: pd.DataFram
         "with an invalid record of the species (SpecVal)": hauls.index.isin(invalid),
     }
     tests = {
-        **{
-            f"{meaning} (HaulVal {code})": hauls["validity"] == code for code, meaning in _OTHER_HAULS.items()
-        },
+        **{f"{why} (HaulVal {code})": hauls["validity"] == code for code, why in _OTHER_HAULS.items()},
         "not valid (HaulVal)": ~hauls["validity"].isin(_USABLE_HAULS),
         "with two HH records that differ": hauls["conflicting"],
         "with no position": hauls["lat"].isna() | hauls["lon"].isna(),
@@ -144,16 +139,52 @@ def _reasons_to_drop(records: Records, hauls: pd.DataFrame, catches: pd.DataFram
 
 def _announce_zeros(hauls: pd.DataFrame, source: str) -> None:
     """Report each zero that rests on more than a list of the catch in which the species is absent."""
-    towed = ~hauls["lifeless"] & ~hauls["caught"]
+    towed, in_hl = ~hauls["lifeless"] & ~hauls["caught"], hauls["listed"]
     for chosen, why in (
         (hauls["lifeless"], "no oxygen (HaulVal N)"),
-        (towed & ~hauls["listed"], "no HL record of any species, so check that HL is complete"),
-        (
-            towed & hauls["listed"] & hauls["inferred"],
-            "only some species recorded, but this one in like hauls",
-        ),
+        (towed & ~in_hl, "no HL record of any species, so check that HL is complete"),
+        (towed & in_hl & hauls["inferred"], "only some species recorded, but this one in like hauls"),
     ):
         if chosen.any():
             rows = hauls.loc[chosen, ["haul", "country", "year", "row"]].to_numpy()
             names = listed((f"{haul} ({country} {year}, row {row})" for haul, country, year, row in rows), 30)
             tell(source, f"taken as zeros, {counted(len(rows), 'haul')} with {why}: {names}.")
+
+
+def _area_swept(hauls: pd.DataFrame, spread: str | float, source: str) -> pd.Series:
+    """The distance towed times the spread, in km². What was not measured is filled in, and the user is told."""
+    if isinstance(spread, str):
+        width = _width(hauls, check_choice(option("spread"), spread, ["wing", "door"]), source)
+    else:
+        width = pd.Series(check_number(option("spread"), spread, 0, 1000, strict=True), hauls.index)
+    towed = hauls["speed"].clip(0) * hauls["duration"] * 1852 / 60
+    measured, by_speed, by_ends = (m.where(m > 0) for m in (hauls["distance"], towed, _between_ends(hauls)))
+    metres = measured.fillna(by_speed).fillna(by_ends)
+    if filled := int((measured.isna() & metres.notna()).sum()):
+        lacking = counted(filled, "haul")
+        tell(source, f"no Distance in {lacking}; it is from speed and duration, or else positions.")
+    if (odd := (metres / hauls["duration"] * 60 / 1852 > 10) & (hauls["duration"] > 0)).any():
+        tell(place(hauls[odd]), f"the distance means over 10 knots in {counted(int(odd.sum()), 'haul')}.")
+    return metres * width / 1e6
+
+
+def _between_ends(hauls: pd.DataFrame) -> pd.Series:
+    from pyproj import Geod
+
+    lon, lat, end_lon, end_lat = hauls[["lon", "lat", "end_lon", "end_lat"]].to_numpy(float).T.tolist()
+    return pd.Series(np.array(Geod(ellps="WGS84").inv(lon, lat, end_lon, end_lat)[2]), hauls.index)
+
+
+def _width(hauls: pd.DataFrame, which: str, source: str) -> pd.Series:
+    measured = width = hauls[which].where(hauls[which] > 0)
+    for keys in (["survey", "gear", "ship", "year"], ["survey", "gear", "ship"], ["survey", "gear"]):
+        width = width.fillna(measured.groupby([hauls[key] for key in keys]).transform("median"))
+    field = f"{which.title()}Spread"
+    if not few((width.isna() & ~hauls["lifeless"]).sum(), len(hauls)) and len(hauls):
+        raise InputError(
+            f"{source}: no haul with gear {quoted_list(hauls.loc[width.isna(), 'gear'].unique())} has a {field}. "
+            f"Set {option('spread')} to 'wing', 'door' or the width in metres."
+        )
+    if filled := int((measured.isna() & width.notna()).sum()):
+        tell(source, f"no {field} in {counted(filled, 'haul')}; each takes the median for its gear.")
+    return width

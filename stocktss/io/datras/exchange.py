@@ -236,9 +236,8 @@ def _frame(table: Table, kind: str) -> pd.DataFrame:
             columns[name] = table.years(places[name])
         else:
             columns[name] = _numbers(table, places[name], name)
-    raw = list(
-        zip(*(table.columns[places[f]] if f in places else [""] * len(table) for f in HAUL), strict=True)
-    )
+    fields = (table.columns[places[name]] if name in places else [""] * len(table) for name in HAUL)
+    raw = list(zip(*fields, strict=True))
     keys = {cells: _key(cells) for cells in set(raw)}
     where = {"key": [keys[cells] for cells in raw], "file": table.source, "row": table.row_numbers}
     return pd.DataFrame(columns | where)

@@ -84,9 +84,8 @@ class Species:
         ours = {pair for found in self.found for pair in found.codes().items()}
         codes = taxon.codes()
         unknown = bool(codes) and not set(codes) & {system for system, _ in ours}
-        return not self.includes(taxon) and (
-            taxon == Taxon.damaged() or unknown or bool(ours & codes.items())
-        )
+        alike = bool(ours & codes.items())
+        return not self.includes(taxon) and (taxon == Taxon.damaged() or unknown or alike)
 
     def recorded(self, hauls: pd.DataFrame, caught: pd.Series) -> tuple[pd.Series, pd.Series]:
         """Where the codes say that the species was recorded, and where only its catches show that.

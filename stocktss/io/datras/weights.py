@@ -9,7 +9,7 @@ L is the middle of the length class, in cm. Where the user gives no a and b, b i
 import numpy as np
 import pandas as pd
 
-from stocktss.errors import InputError, check_number
+from stocktss.errors import InputError, check_choice, check_number
 from stocktss.io.datras.exchange import CRUISE, place
 from stocktss.io.datras.units import ASK_FOR_LAW, in_grams, usual_condition
 from stocktss.io.tables.messages import option, quoted_list, tell
@@ -25,6 +25,7 @@ _PARTLY_VALID, _LENGTHS_INCOMPLETE, _ONLY_SEEN = "2", "3", "5"  # of SpecVal
 
 
 def check_length_weight(length_weight: Law | None, weights: str) -> Law | None:
+    check_choice(option("weights"), weights, ["reported", "lengths"])
     if length_weight is None and weights == "reported":
         return None
     if length_weight is None or np.shape(length_weight) != (2,):
@@ -50,15 +51,12 @@ def catch_in_grams(
         condition = usual_condition(parts, standard)
         parts["implied"] *= condition
     grams = in_grams(parts, law is not None, weights == "lengths")
-    grams = grams.mask(
-        parts["grams"].isna() & (parts[["fish", "counted"]].sum(axis=1, min_count=1) == 0), 0.0
-    )
+    no_fish = parts[["fish", "counted"]].sum(axis=1, min_count=1) == 0
+    grams = grams.mask(parts["grams"].isna() & no_fish, 0.0)
     if (lacking := grams.isna()).any():
         wrong = parts.loc[lacking, "grams"].notna().any() and weights == "reported"
-        cause = "no weight" + (
-            ", or one far too small or large for its fish (another unit?)" if wrong else ""
-        )
-        cause = f"the species has {cause}, in {_hauls(parts[lacking])}"
+        or_wrong = ", or one far too small or large for its fish (another unit?)" if wrong else ""
+        cause = f"the species has no weight{or_wrong}, in {_hauls(parts[lacking])}"
         measured = parts["cubes"].notna()
         sound, needy = (measured & ~lacking).sum(), (measured & lacking).sum()
         if law is None and needy and (np.isnan(condition) or sound < min(5, needy)):
@@ -124,9 +122,8 @@ def _categories(catches: pd.DataFrame, a: float, b: float) -> pd.DataFrame:
 def _from_lengths(parts: pd.DataFrame, lacking: pd.Series, source: str) -> pd.Series:
     """Fish that were only counted take the mean weight of those measured in their survey and year."""
     totals = parts.groupby(["survey", "year"])[["implied", "fish"]].transform("sum", min_count=1)
-    only_counted = (parts["counted"] * totals["implied"] / totals["fish"]).where(
-        lacking & (parts["counted"] > 0)
-    )
+    counts = parts["counted"].where(lacking & (parts["counted"] > 0))
+    only_counted = counts * totals["implied"] / totals["fish"]
     if count := int(only_counted.notna().sum()):
         tell(source, f"fish only counted take the year's mean weight ({counted(count, 'case')}).")
     return parts["implied"].add(only_counted, fill_value=0)

@@ -48,9 +48,8 @@ def locate(grid: Grid, keys: Collection[str], numeric: bool) -> tuple[list[Cell]
 def without_ragged_rows(grid: Grid, label: str) -> Grid:
     """Leave out rows with too many cells, unless they have the ``label`` of the rows that are wanted."""
     key = name_key(label)
-    spellings = {
-        cell for cell in {c for row in grid.rows for c in row.cells} if name_key(to_name(cell)) == key
-    }
+    cells = {cell for row in grid.rows for cell in row.cells}
+    spellings = {cell for cell in cells if name_key(to_name(cell)) == key}
     own = [row for row in grid.rows if not spellings.isdisjoint(row.cells)]
     if not own or grid.separator == WORKBOOK:
         return grid

@@ -164,9 +164,8 @@ def read_text(path: FilePath, encoding: str | None = None) -> str:
 
 def text_if_any(data: bytes, source: str, encoding: str | None) -> str:
     """The text of a file, which is empty for a workbook or a file of R."""
-    return (
-        "" if is_zip(data) or is_r(data) or data.startswith(OLD_WORKBOOK) else decode(data, source, encoding)
-    )
+    binary = is_zip(data) or is_r(data) or data.startswith(OLD_WORKBOOK)
+    return "" if binary else decode(data, source, encoding)
 
 
 def decode(data: bytes, source: str, encoding: str | None = None) -> str:

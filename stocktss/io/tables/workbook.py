@@ -114,9 +114,8 @@ def _sheet_rows(values: Any, formulas: Any) -> Rows:
             raise ValueError(f"over the limit of {limits.MAX_CELLS:,} cells")
         cells = [_cell(cell.value) for cell in row]
         # A cell that is stored, yet has neither value nor the type of an empty string, may be a formula.
-        unsure = [
-            j for j, c in enumerate(row) if c.value is None and hasattr(c, "row") and c.data_type == "n"
-        ]
+        empty = [j for j, cell in enumerate(row) if cell.value is None]
+        unsure = [j for j in empty if hasattr(row[j], "row") and row[j].data_type == "n"]
         while unsure and position < number:
             position, texts = next(typed)
         for j in unsure:

@@ -99,9 +99,8 @@ def density(
             ax.set_title(f"{year}: none")
     units = f"Density ({density_unit(fit)})"
     fig.colorbar(image, ax=axes, label=units, extend="both", location="bottom", shrink=0.6, aspect=30)
-    return add_title(
-        fig, fit, f"each map spans {width:,.0f} km west to east and {height:,.0f} km south to north"
-    )
+    spans = f"each map spans {width:,.0f} km west to east and {height:,.0f} km south to north"
+    return add_title(fig, fit, spans)
 
 
 def _map_panels(years: list[int], shape: float) -> tuple[Figure, list[Axes]]:

@@ -13,22 +13,14 @@ from stocktss.plots._marks import nothing_to_show, series_styles
 
 Indices = pd.DataFrame | pd.Series
 _UNCLIPPED: dict[str, Any] = {"clip_on": False, "in_layout": False}  # so that a zero shows whole
-_OTHER_TABLES = {
-    "year",
-    "estimate",
-    "lower",
-    "a_lower",
-    "b_lower",
-    "ssb",
-    "recruits",
-}  # columns of results and of pairs
+# Columns of results, and of stock-recruitment pairs.
+_OTHER_TABLES = {"year", "estimate", "lower", "a_lower", "b_lower", "ssb", "recruits"}
 
 
 def _is_by_year(given: Indices) -> bool:
     table, years = pd.DataFrame(given), given.index
-    dated = (
-        years.dtype.kind in "iuf" and years.is_unique and all(1000 < y < 3000 and y % 1 == 0 for y in years)
-    )
+    numbered = years.dtype.kind in "iuf" and years.is_unique
+    dated = numbered and all(1000 < year < 3000 and year % 1 == 0 for year in years)
     plain = table.columns.nlevels == 1 and table.columns.is_unique and _OTHER_TABLES.isdisjoint(table.columns)
     return dated and plain and all(x.kind in "iuf" for x in table.dtypes) and bool(table.count().any())
 

@@ -42,7 +42,7 @@ def fit_page(fit: SurveyFit) -> Page:
             _parameters(fit, "Parameters"),
         ],
         inputs={"Hauls": _hauls(fit), "Grid": grid},
-        settings={"Model": _model(fit), "Mesh": _mesh(fit.mesh), "Bias correction": _ERRORS[None]},
+        settings=_settings(fit, "Mesh", None),
     )
 
 
@@ -77,21 +77,15 @@ def _part_page(name: str, survey: FittedSurvey, settings: SurveySettings) -> Pag
         *chart_of("residuals", seed=settings.seed),
         *(chart_of("effects") if "effects" in kinds_of(fit) else []),
     ]
+    models = [_models(ranking, f"Models: {name}")] if ranking else []
     return Page(
         title=name,
         terms=terms.SURVEY,
         answer=f"{name}: {ranking.answer}" if ranking else "",
         figures=[dataclasses.replace(chart, caption=f"{name}. {chart.caption}") for chart in figures],
-        tables=[
-            *([_models(ranking, f"Models: {name}")] if ranking else []),
-            _parameters(fit, f"Parameters: {name}"),
-        ],
+        tables=[*models, _parameters(fit, f"Parameters: {name}")],
         inputs={f"Hauls: {name}": _hauls(fit), f"Grid: {name}": f"{len(grid):,} cells"},
-        settings={
-            "Model": _model(fit),
-            f"Mesh: {name}": _mesh(fit.mesh),
-            "Bias correction": _ERRORS[settings.bias_correct],
-        },
+        settings=_settings(fit, f"Mesh: {name}", settings.bias_correct),
     )
 
 
@@ -154,5 +148,6 @@ def _model(fit: SurveyFit) -> str:
     return f"{fit.title} for {fit.units}, with {', '.join(parts)}"
 
 
-def _mesh(mesh: Mesh) -> str:
-    return mesh.answer.removeprefix("Mesh of ").rstrip(".")
+def _settings(fit: SurveyFit, mesh_heading: str, bias_correct: bool | None) -> dict[str, str]:
+    mesh = fit.mesh.answer.removeprefix("Mesh of ").rstrip(".")
+    return {"Model": _model(fit), mesh_heading: mesh, "Bias correction": _ERRORS[bias_correct]}

@@ -10,6 +10,8 @@ from stocktss.arrays import Array
 from stocktss.errors import InputError, suggest
 from stocktss.text import listed
 
+Mask = NDArray[np.bool_]  # by row
+
 
 @dataclass(frozen=True, eq=False)
 class Rows:
@@ -40,9 +42,8 @@ class Rows:
     def column(self, name: object, hint: str = "") -> pd.Series:
         if not isinstance(name, str) or name not in self.table:
             known = listed(self.table.columns, None)
-            shown = (
-                repr(name) if isinstance(name, str) else f"given by a {type(name).__name__}; give its name"
-            )
+            kind = type(name).__name__
+            shown = repr(name) if isinstance(name, str) else f"given by a {kind}; give its name"
             advice = hint or suggest(name, self.table.columns)
             raise InputError(f"{self.argument} has no column {shown}. It has: {known}.{advice}")
         return self.table[name]
@@ -66,12 +67,11 @@ class Rows:
     def years(self) -> NDArray[np.int64]:
         name = self.find("year") or "year"
         years = self.numbers(name)
-        self.refuse(
-            (years % 1 != 0) | (np.abs(years) > 1e6), [name], "It must be a whole year, such as 2005."
-        )
+        odd = (years % 1 != 0) | (np.abs(years) > 1e6)
+        self.refuse(odd, [name], "It must be a whole year, such as 2005.")
         return years.astype(np.int64)
 
-    def refuse(self, bad: NDArray[np.bool_] | np.bool_, columns: list[str], advice: str) -> None:
+    def refuse(self, bad: Mask | np.bool_, columns: list[str], advice: str) -> None:
         """Raise for the first bad row, showing its values in ``columns``."""
         if bad.any():
             row, others = int(bad.argmax()), int(bad.sum()) - 1
@@ -80,10 +80,8 @@ class Rows:
             raise InputError(f"{self.argument}: {self._name(row, columns)} has {values}{more}. {advice}")
 
     def _name(self, row: int, shown: list[str]) -> str:
-        known = [self.find(name) for name in ("survey", "year", "haul", "haul_id", "station")]
-        facts = [
-            f"{name} {_show(self.table[name].iloc[row])}" for name in known if name and name not in shown
-        ]
+        known = filter(None, map(self.find, ["survey", "year", "haul", "haul_id", "station"]))
+        facts = [f"{name} {_show(self.table[name].iloc[row])}" for name in known if name not in shown]
         return f"the {self.noun} at {self.place(row)}" + (f" ({', '.join(facts)})" if facts else "")
 
     def place(self, row: int) -> str:

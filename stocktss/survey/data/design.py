@@ -3,6 +3,10 @@
 A year or a level of a factor in which nothing was caught has its maximum at an effect of −∞, where its hauls
 add nothing to the likelihood. It gets no column: its hauls are set aside, and its predictions are zero.
 Likewise, one with no empty haul has an effect of +∞ on presence, and no column in that part of a delta model.
+
+A smooth effect is a natural cubic spline that is penalised by ∫ f″² (Wood 2017, section 5.8).
+Its straight line is a fixed effect. The rest is a sum of wiggles with independent normal coefficients, whose SD is
+estimated like that of any random effect. Beyond the outer knots the effect stays level.
 """
 
 import re
@@ -13,16 +17,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.interpolate import CubicSpline
 
 from stocktss.arrays import Array
 from stocktss.errors import InputError, check_choice
-from stocktss.survey.data.columns import Rows
-from stocktss.survey.data.spline import choose_knots, wiggles
+from stocktss.survey.data.columns import Mask, Rows
 
 Level = str | float  # a value of a covariate
 Held = Mapping[str, Level]  # covariates that are each held at one value
 SHAPES = ("linear", "quadratic", "log", "log-quadratic", "smooth", "factor", "random")
 LABELS = ("factor", "random")  # the shapes whose values are not amounts
+_KNOTS = 10
 # Numbers in these columns are labels, as they are in gear_code or StratumNo.
 _LABEL_NAMES = re.compile(
     r"(quarter|qtr|month|season|gear|ship|vessel|boat|stratum|strata|survey|country|station|region"
@@ -83,10 +88,9 @@ class Term:
     def random_columns(self, rows: Rows) -> sparse.csr_array:
         """What the random effects multiply: a smooth's wiggles, or a one at each row's level."""
         if self.knots:
-            return sparse.csr_array(wiggles(rows.numbers(self.name), self.knots))
-        return sparse.eye_array(len(self.levels), format="csr")[
-            pd.Index(self.levels).get_indexer(pd.Index(self.values(rows)))
-        ]
+            return sparse.csr_array(_wiggles(rows.numbers(self.name), self.knots))
+        places = pd.Index(self.levels).get_indexer(pd.Index(self.values(rows)))
+        return sparse.eye_array(len(self.levels), format="csr")[places]
 
 
 def read_shapes(rows: Rows, covariates: Sequence[str] | Mapping[str, str] | None) -> dict[str, str]:
@@ -115,9 +119,9 @@ def usual_shape(column: pd.Series) -> str:
     return "linear" if numeric else "factor"
 
 
-def make_term(rows: Rows, name: str, shape: str, caught: NDArray[np.bool_]) -> Term:
+def make_term(rows: Rows, name: str, shape: str, caught: Mask) -> Term:
     if shape not in LABELS:
-        return Term(name, shape, knots=choose_knots(name, rows.numbers(name)) if shape == "smooth" else ())
+        return Term(name, shape, knots=_choose_knots(name, rows.numbers(name)) if shape == "smooth" else ())
     levels = pd.Categorical(rows.column(name)).remove_unused_categories()
     known, fished = levels.categories.tolist(), set(levels[caught])
     if shape == "random":
@@ -128,7 +132,7 @@ def make_term(rows: Rows, name: str, shape: str, caught: NDArray[np.bool_]) -> T
     return Term(name, shape, tuple(level for level in known if level in fished), empty)
 
 
-def for_presence(term: Term, rows: Rows, missed: NDArray[np.bool_]) -> Term:
+def for_presence(term: Term, rows: Rows, missed: Mask) -> Term:
     """A factor without the levels that have none of the empty hauls ``missed``."""
     if term.shape != "factor":
         return term
@@ -137,7 +141,7 @@ def for_presence(term: Term, rows: Rows, missed: NDArray[np.bool_]) -> Term:
     return replace(term, levels=tuple(level for level in term.levels if level in seen), full=full)
 
 
-def at_levels(rows: Rows, levels: Mapping[Term, tuple[Level, ...]]) -> NDArray[np.bool_]:
+def at_levels(rows: Rows, levels: Mapping[Term, tuple[Level, ...]]) -> Mask:
     """Whether each row has one of these levels of some factor."""
     found = [term.values(rows).isin(own).to_numpy() for term, own in levels.items() if own]
     return np.any([np.zeros(len(rows.table), dtype=bool), *found], axis=0)
@@ -159,22 +163,18 @@ class HaulDesign:
 
     @classmethod
     def of(
-        cls,
-        terms: tuple[Term, ...],
-        rows: Rows,
-        informative: NDArray[np.bool_],
-        year_effects: bool,
-        full_years: tuple[int, ...] = (),
+        cls, terms: tuple[Term, ...], rows: Rows, used: Mask, year_effects: bool, full: tuple[int, ...] = ()
     ) -> "HaulDesign":
-        raw, labels = _raw_columns(rows, terms)[informative], [x for term in terms for x in term.labels]
-        years, group = np.unique(rows.years()[informative] * year_effects, return_inverse=True)
+        raw, labels = _raw_columns(rows, terms)[used], [x for term in terms for x in term.labels]
+        years, group = np.unique(rows.years()[used] * year_effects, return_inverse=True)
         if len(raw) <= years.size + len(labels) + 5:
             raise InputError(
                 f"{len(raw)} hauls are too few for {years.size} year effects, {len(labels)} covariate "
                 "effects and the variances. Give a row for each haul, with several hauls in each year. A delta "
                 "model needs that many with a catch."
             )
-        centred = raw - raw.mean(axis=0)
+        centre = raw.mean(axis=0)
+        centred = raw - centre
         within_years = centred - pd.DataFrame(centred).groupby(group).transform("mean").to_numpy()
         new = np.abs(np.linalg.qr(within_years).R.diagonal()) > 1e-9 * np.linalg.norm(raw, axis=0)
         if not new.all():
@@ -182,13 +182,9 @@ class HaulDesign:
                 f"covariates: {labels[new.argmin()]} cannot be told apart from the year effects and the "
                 "covariates before it. A covariate must vary within some years; leave this one out."
             )
-        R = np.linalg.qr(centred).R
-        rotation = (
-            np.linalg.inv(R) * np.sign(R.diagonal()) * np.sqrt(len(raw))
-        )  # signs follow the rows' order
-        return cls(
-            terms, tuple(years.tolist()) if year_effects else (), full_years, raw.mean(axis=0), rotation
-        )
+        R = np.linalg.qr(centred).R  # its signs follow the rows' order
+        rotation = np.linalg.inv(R) * np.sign(R.diagonal()) * np.sqrt(len(raw))
+        return cls(terms, tuple(years.tolist()) if year_effects else (), full, centre, rotation)
 
     @property
     def labels(self) -> list[str]:
@@ -210,10 +206,10 @@ class HaulDesign:
         slopes = np.eye(rows, self.centre.size)
         return np.hstack([np.zeros((rows, len(self.intercepts))), slopes])
 
-    def possible(self, rows: Rows) -> NDArray[np.bool_]:
+    def possible(self, rows: Rows) -> Mask:
         return ~at_levels(rows, {term: term.empty for term in self.terms})
 
-    def certain(self, rows: Rows) -> NDArray[np.bool_]:
+    def certain(self, rows: Rows) -> Mask:
         return at_levels(rows, {term: term.full for term in self.terms})
 
     def covariates(self, rows: Rows) -> Array:
@@ -221,19 +217,33 @@ class HaulDesign:
 
     def for_cells(self, rows: Rows) -> list[Array]:
         """The covariates' columns, and then each smooth's."""
-        return [
-            self.covariates(rows),
-            *(term.random_columns(rows).toarray() for term in self.smooths.values()),
-        ]
+        wiggly = [term.random_columns(rows).toarray() for term in self.smooths.values()]
+        return [self.covariates(rows), *wiggly]
 
     def intercept(self, year: NDArray[np.int64]) -> sparse.csr_array:
         """The matrix from β to the intercept in these years. In a full year it only undoes the centring."""
-        column = (
-            pd.Index(self.years).get_indexer(pd.Index(year)) if self.years else np.zeros(year.size, dtype=int)
-        )
+        column = pd.Index(self.years).get_indexer(pd.Index(year)) if self.years else np.zeros_like(year)
         rows = sparse.block_diag([sparse.eye_array(len(self.intercepts)), [self.centre @ self.rotation]])
         return sparse.csr_array(rows)[column]
 
     def matrix(self, rows: Rows) -> sparse.csr_array:
         slopes = sparse.csr_array(self.covariates(rows)) @ sparse.csr_array(self.selector[: self.centre.size])
         return self.intercept(rows.years()) + slopes
+
+
+def _choose_knots(name: str, x: Array) -> tuple[float, ...]:
+    """Evenly among the distinct values."""
+    values = np.unique(x)
+    if values.size < 4:
+        raise InputError(f"covariates: {name} has {values.size} different values; a smooth needs at least 4.")
+    return tuple(np.quantile(values, np.linspace(0, 1, min(_KNOTS, values.size))).tolist())
+
+
+def _wiggles(x: Array, knots: tuple[float, ...]) -> Array:
+    """A column for each inner knot, scaled so that their squares add up to one on average at the knots."""
+    spline = CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
+    bends, gaps = spline(knots, 2), np.diff(knots)[:, None]  # f″ is linear between the knots
+    middle, rise = (bends[1:] + bends[:-1]) / 2, np.diff(bends, axis=0)
+    roughness, shapes = np.linalg.eigh(middle.T @ (gaps * middle) + rise.T @ (gaps * rise) / 12)
+    at_knots = shapes[:, 2:] / np.sqrt(roughness[2:])
+    return spline(x.clip(knots[0], knots[-1])) @ at_knots / np.sqrt((at_knots**2).sum(axis=1).mean())

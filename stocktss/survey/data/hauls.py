@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from stocktss.arrays import Array
 from stocktss.errors import InputError, InputWarning, warn
-from stocktss.survey.data.columns import Rows
+from stocktss.survey.data.columns import Mask, Rows
 from stocktss.survey.data.design import HaulDesign, Term, at_levels, for_presence, make_term, read_shapes
 
 _DENSITIES = ("density", "kg_km2")
@@ -29,7 +29,7 @@ class Hauls:
     catch: Array
     effort: Array
     year: NDArray[np.int64]
-    active: NDArray[np.bool_]
+    active: Mask
     designs: tuple[HaulDesign, ...]  # that of presence first, if there are two
     counts: bool
     dropped: int  # for lack of a covariate
@@ -91,17 +91,12 @@ def check_hauls(
         active &= np.isin(year, year[caught])
     presence = [_presence(terms, rows, active, active & ~caught, year_effects)] if delta else []
     designs = (*presence, HaulDesign.of(terms, rows, caught if delta else active, year_effects))
-    return Hauls(
-        rows, response, effort, catch, efforts, year, active, designs, counts, len(table) - len(year)
-    )
+    dropped = len(table) - len(year)
+    return Hauls(rows, response, effort, catch, efforts, year, active, designs, counts, dropped)
 
 
 def _presence(
-    terms: tuple[Term, ...],
-    rows: Rows,
-    active: NDArray[np.bool_],
-    missed: NDArray[np.bool_],
-    year_effects: bool,
+    terms: tuple[Term, ...], rows: Rows, active: Mask, missed: Mask, year_effects: bool
 ) -> HaulDesign:
     """The design of presence, for which only the years and levels that have an empty haul hold information."""
     if not missed.any():
@@ -120,9 +115,8 @@ def _columns(rows: Rows, name: str | None, effort: str | None) -> tuple[str, str
     if name is None:
         catches = _CATCHES if effort is not None or rows.find(*_EFFORTS) else ()
         name = rows.find(*(_DENSITIES + catches if effort is None else catches + _DENSITIES))
-        rows.column(
-            name or "density", " Name the column of catches as the response, and any column of effort."
-        )
+        advice = " Name the column of catches as the response, and any column of effort."
+        rows.column(name or "density", advice)
     elif isinstance(name, str) and name in _DENSITIES:
         name = rows.find(name, *_DENSITIES) or name
     name = str(rows.column(name).name)
@@ -149,9 +143,8 @@ def complete(rows: Rows, covariates: list[str]) -> Rows:
 
 def _catches(rows: Rows, response: str) -> Array:
     catch = rows.numbers(response, " Write 0 for an empty haul, and drop a haul that was not measured.")
-    rows.refuse(
-        catch < 0, [response], "A catch cannot be negative. If this marks a missing value, drop the haul."
-    )
+    advice = "A catch cannot be negative. If this marks a missing value, drop the haul."
+    rows.refuse(catch < 0, [response], advice)
     caught = catch[catch > 0]
     if np.unique(caught).size < 2 or caught.size < 5:
         raise InputError(
@@ -167,7 +160,6 @@ def _efforts(rows: Rows, name: str | None) -> Array:
     if name is None:
         return np.ones(len(rows.table))
     effort = rows.numbers(name)
-    rows.refuse(
-        effort <= 0, [name], "Effort must be above zero, and not logged. Drop a haul that did not fish."
-    )
+    advice = "Effort must be above zero, and not logged. Drop a haul that did not fish."
+    rows.refuse(effort <= 0, [name], advice)
     return effort

@@ -66,11 +66,9 @@ def positions(rows: Rows, crs: str | None) -> Positions:
 
 def _columns(rows: Rows) -> tuple[list[str], list[str]]:
     """The names of the columns in km, and of those in degrees. One of the pairs may be empty."""
-    pairs = (
-        (rows.find("X"), rows.find("Y")),
-        (rows.find("lon", "longitude", "long"), rows.find("lat", "latitude")),
-    )
-    km, degrees = ([first, second] if first and second else [] for first, second in pairs)
+    x, y = rows.find("X"), rows.find("Y")
+    lon, lat = rows.find("lon", "longitude", "long"), rows.find("lat", "latitude")
+    km, degrees = [x, y] if x and y else [], [lon, lat] if lon and lat else []
     if not km and not degrees:
         known = listed(rows.table.columns, None)
         raise InputError(f"{rows.argument} needs columns lon and lat, or X and Y in km. It has: {known}.")

@@ -15,7 +15,6 @@ from stocktss.arrays import Array
 from stocktss.errors import InputError, InputWarning, check_number, warn
 from stocktss.results import Result, Summary, Tables, wrap
 from stocktss.survey.data.columns import Rows
-from stocktss.survey.geometry.barrier import land_triangles
 from stocktss.survey.geometry.coordinates import check_crs, choose_map, could_be_degrees, positions
 from stocktss.survey.geometry.footprint import footprint
 from stocktss.survey.geometry.polygons import Polygons, as_polygon, near
@@ -67,9 +66,7 @@ class Mesh(Result):
         triangles = _check_triangles(_as_array("triangles", self.triangles, 3), vertices)
         crs = None if self.crs is None else check_crs(self.crs)
         barrier = None if self.barrier is None else _barrier_on(self.barrier, crs, vertices)
-        land = np.zeros(len(triangles), bool)
-        if barrier is not None:
-            land = land_triangles(vertices, triangles, barrier)
+        land = np.zeros(len(triangles), bool) if barrier is None else _land_of(vertices, triangles, barrier)
         if land.all():
             raise InputError("barrier covers the whole mesh. It must be the land, not the sea.")
         if self.barrier is not None and not land.any():
@@ -174,9 +171,8 @@ def make_mesh(
             f"cutoff is {cutoff:g} km, and the hauls span {length:,.4g} km: the mesh would have too "
             f"{'few' if cutoff >= length else 'many'} vertices. Try cutoff={default_cutoff(xy, ground):g}."
         )
-    margin = (
-        max(0.15 * length, 2 * cutoff) if margin is None else check_number("margin", margin, 0, 10 * length)
-    )
+    usual = max(0.15 * length, 2 * cutoff)
+    margin = usual if margin is None else check_number("margin", margin, 0, 10 * length)
     cells = xy if cover is None else positions(Rows(cover, "cover", "cell"), system).xy
     hull = shapely.multipoints(np.concatenate([xy, cells])).convex_hull
     outline = shapely.multipoints(xy).convex_hull.buffer(max(margin, cutoff)) | hull.buffer(cutoff)
@@ -213,6 +209,35 @@ def _barrier_on(barrier: Polygons, crs: str | None, points: Array) -> shapely.Ge
     window = shapely.multipoints(points).envelope.buffer(1, join_style="mitre")
     land = near(as_polygon(barrier, "barrier"), "barrier", window, crs) & window
     return as_polygon(land, "barrier") if land.area else None
+
+
+def _land_of(vertices: Array, triangles: NDArray[np.intp], land: shapely.Geometry) -> NDArray[np.bool_]:
+    """The triangles that are mostly land, and those that would let the field cross land thinner than a triangle."""
+    shapes = shapely.polygons(vertices[triangles])
+    shapely.prepare(land)
+    ashore = shapely.contains(land, shapes)
+    coastal = shapely.intersects(land, shapes) & ~ashore
+    water = np.where(ashore, shapely.Polygon(), shapes)
+    water[coastal] = [
+        shape - shapely.clip_by_rect(land, *shape.buffer(1).bounds).buffer(0) for shape in shapes[coastal]
+    ]
+    is_land = shapely.area(water) < shapely.area(shapes) / 2
+    for vertex in np.unique(triangles[coastal]):
+        around = np.flatnonzero((triangles == vertex).any(axis=1))
+        is_land[around] |= _across_land(shapely.Point(vertices[vertex]), shapes[around], water[around])
+    return is_land
+
+
+def _across_land(
+    vertex: shapely.Point, shapes: NDArray[np.object_], water: NDArray[np.object_]
+) -> NDArray[np.bool_]:
+    """Of the triangles around a vertex, those with water that land cuts off from the vertex's own."""
+    seam = 1e-6 * np.sqrt(shapes[0].area)  # closes the cracks that rounding leaves between triangles
+    bodies = shapely.get_parts(shapely.union_all(shapely.buffer(water, seam, quad_segs=1)))
+    if len(bodies) < 2:
+        return np.zeros(len(shapes), dtype=bool)
+    own = bodies[np.lexsort([shapely.area(bodies), shapely.intersects(bodies, vertex)])[-1]]
+    return shapely.area(shapely.difference(water, own)) > 0.02 * shapely.area(shapes)
 
 
 def _as_array(argument: str, given: ArrayLike, width: int) -> Array:

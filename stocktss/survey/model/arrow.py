@@ -49,10 +49,8 @@ class Layout:
         self.effects, self.split = effects, effects.layers * effects.width
         self.band, parts, count = _band(effects), effects.parts, len(layer)
         self.stack = self.split // self.band.size
-        corners, pieces = (
-            effects.field.rank[points.corners],
-            [sparse.csr_array((count, effects.size))] * parts,
-        )
+        corners = effects.field.rank[points.corners]
+        pieces = [sparse.csr_array((count, effects.size))] * parts
         layered = np.zeros((parts, count, 3), dtype=np.intp)
         for block in effects.blocks:
             if block.by_space:

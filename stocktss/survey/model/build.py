@@ -10,7 +10,7 @@ from stocktss.errors import InputError
 from stocktss.survey.data.hauls import Hauls
 from stocktss.survey.geometry.mesh import Mesh, Points
 from stocktss.survey.model.arrow import Layout
-from stocktss.survey.model.effects import SPATIAL, YEARLY, Effects
+from stocktss.survey.model.effects import SPATIAL, YEARLY, Effects, Ranges
 from stocktss.survey.model.families import Family
 from stocktss.survey.model.laplace import Laplace
 from stocktss.survey.model.matern import Matern
@@ -30,19 +30,13 @@ class Fields(NamedTuple):
 
 
 def make_model(
-    data: Hauls,
-    mesh: Mesh,
-    points: Points,
-    family: Family,
-    fields: Fields,
-    ranges: tuple[float, float, float],
+    data: Hauls, mesh: Mesh, points: Points, family: Family, fields: Fields, ranges: Ranges
 ) -> Laplace:
-    """For the active hauls, in their own units of catch and effort. ``ranges``: the start, least and most."""
+    """For the active hauls, in their own units of catch and effort."""
     rows, years, (catch_unit, effort_unit) = data.active_rows, fields.years(data), data.units
     field = Matern(mesh.vertices, mesh.triangles, mesh.land, fields.anisotropy)
-    layers = {
-        name: count for name, count in {YEARLY: years.size, SPATIAL: int(fields.lasting)}.items() if count
-    }
+    counts = {YEARLY: years.size, SPATIAL: int(fields.lasting)}
+    layers = {name: count for name, count in counts.items() if count}
     columns = {t.sigma: t.random_columns(rows) for t in data.terms if t.shape in ("smooth", "random")}
     sizes = {name: matrix.shape[1] for name, matrix in columns.items()}
     X = [design.matrix(rows) for design in data.designs]
@@ -52,10 +46,7 @@ def make_model(
     certain = data.designs[0].certain(rows) | np.isin(rows.years(), data.designs[0].full_years)
     offset = np.outer(family.certain, certain)
     offset[family.effort_part] += np.log(data.effort[data.active] / effort_unit)
-    firsts = [0, X[0].shape[1]]
-    intercepts = [
-        first + np.arange(len(own.intercepts)) for first, own in zip(firsts, data.designs, strict=False)
-    ]
+    intercepts = [part * X[0].shape[1] + np.arange(len(d.intercepts)) for part, d in enumerate(data.designs)]
     y = data.catch[data.active] / catch_unit
     return Laplace(family, y, sparse.block_diag(X, format="csr"), offset, layout, intercepts)
 

@@ -23,6 +23,7 @@ COLLAPSED = 0.03  # an effect with a smaller SD changes density by a few percent
 SPATIAL, YEARLY = "sigma_spatial", "sigma_spatiotemporal"
 _LOG_SIGMA = (0.2, np.log(1e-3), np.log(30))
 Indices = NDArray[np.intp]
+Ranges = tuple[float, float, float]  # in km: the start, the least and the most
 
 
 class Hyper(NamedTuple):
@@ -55,9 +56,9 @@ class Effects:
         layers: Mapping[str, int],
         steps: str,
         sizes: Mapping[str, int],
-        ranges: tuple[float, float, float],
+        ranges: Ranges,
     ) -> None:
-        """``layers`` counts those of each field, the yearly first. ``ranges``: the start, least and most."""
+        """``layers`` counts those of each field, the yearly first."""
         self.field, self.parts, self.steps = field, parts, steps
         self.layers, self.width = next(iter(layers.values()), 0), parts * field.band.size
         self.chained = steps in ("rw", "ar1")
@@ -71,27 +72,18 @@ class Effects:
                 by_year = [self._add(name, part, *_LOG_SIGMA)]
                 if name == YEARLY and steps == "ar1":
                     by_year.append(self._add("rho", part, 0.5, -4, 4))
-                apart = np.abs(np.subtract.outer(range(count), range(count)))
-                rows, cols = np.nonzero(apart <= self.chained)
-                entries = field.band.rows, field.band.cols
-                self.blocks.append(
-                    EffectBlock(name, part, place, (rows, cols), entries, by_year, [reach[part], *shape])
-                )
+                rows, cols = np.nonzero(np.abs(np.subtract.outer(range(count), range(count))) <= self.chained)
+                years, entries = (rows, cols), (field.band.rows, field.band.cols)
+                by_space = [reach[part], *shape]
+                self.blocks.append(EffectBlock(name, part, place, years, entries, by_year, by_space))
         for name, count in sizes.items():
             for part, place in enumerate(self._take(1, count)):
-                one, each, by_year = (
-                    np.arange(1),
-                    np.arange(count),
-                    [self._add(name, part, -1, *_LOG_SIGMA[1:])],
-                )
+                one, each = np.arange(1), np.arange(count)
+                by_year = [self._add(name, part, -1, *_LOG_SIGMA[1:])]
                 self.blocks.append(EffectBlock(name, part, place, (one, one), (each, each), by_year, []))
         # The entries of Q, block by block, and the order that makes them a sparse matrix.
-        self.rows, self.cols = (
-            np.concatenate(
-                [np.arange(0), *(b.place[b.years[k]][:, b.entries[k]].ravel() for b in self.blocks)]
-            )
-            for k in (0, 1)
-        )
+        places = [[b.place[b.years[k]][:, b.entries[k]].ravel() for b in self.blocks] for k in (0, 1)]
+        self.rows, self.cols = (np.concatenate([np.arange(0), *own]) for own in places)
         self.order = np.lexsort([self.cols, self.rows])
         self.pattern = self.cols[self.order], np.searchsorted(self.rows[self.order], np.arange(self.size + 1))
 
@@ -120,14 +112,10 @@ class EffectsPrior:
         self._effects, self._count = effects, hypers.size
         spaces = {block.part: block.by_space for block in effects.blocks if block.by_space}
         fields = {part: effects.field.precision(*hypers[own]) for part, own in spaces.items()}
-        self._factors = [
-            (
-                b,
-                _over_years(b, effects.steps, *hypers[b.by_year]),
-                fields[b.part] if b.by_space else _identity(b),
-            )
-            for b in effects.blocks
-        ]
+        self._factors = []
+        for block in effects.blocks:
+            K = _over_years(block, effects.steps, *hypers[block.by_year])
+            self._factors.append((block, K, fields[block.part] if block.by_space else _identity(block)))
         products = [np.outer(K.values, q.values).ravel() for _, K, q in self._factors]
         self.values = np.concatenate([[], *products])  # at the effects' rows and cols
         self.matrix = sparse.csr_array((self.values[effects.order], *effects.pattern), (effects.size,) * 2)

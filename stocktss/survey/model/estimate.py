@@ -83,10 +83,8 @@ def climb(model: Laplace, start: LaplaceState, tolerance: float) -> LaplaceState
             best = state
         return state.value, state.gradient @ basis
 
-    bounds, origin = (
-        optimize.Bounds(*((_limits(model) - start.theta) / basis.diagonal())),
-        np.zeros(len(basis)),
-    )
+    bounds = optimize.Bounds(*((_limits(model) - start.theta) / basis.diagonal()))
+    origin = np.zeros(len(basis))
     options = {"maxcor": 40, "gtol": tolerance, "ftol": 1e-14, "maxfun": 150}
     optimize.minimize(objective, origin, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
     return best
@@ -108,9 +106,8 @@ def _whitening(model: Laplace, curvature: Array) -> Array:
 def hessian(model: Laplace, state: LaplaceState, groups: int = _YEAR_GROUPS) -> Array:
     """The Hessian of −ℓ, from one gradient for each group of years and each other parameter."""
     size, step, years = state.theta.size, 1e-4, np.concatenate(model.intercepts)
-    labels = np.concatenate(
-        [np.arange(own.size) % groups + part * groups for part, own in enumerate(model.intercepts)]
-    )
+    by_part = [np.arange(own.size) % groups + part * groups for part, own in enumerate(model.intercepts)]
+    labels = np.concatenate(by_part)
     members, others = labels[:, None] == np.unique(labels), np.setdiff1d(np.arange(size), years)
     probes = np.vstack([members.T @ np.eye(size)[years], np.eye(size)[others]])
     changes = np.array([model.evaluate(state.theta + step * v, state).gradient for v in probes])

@@ -181,9 +181,8 @@ class Delta(Family):
     def residuals(self, y: Array, eta: Array, dispersion: Array, rng: np.random.Generator) -> Array:
         present, absent, m = (terms[0] for terms in self._presence(eta[0]))
         above = self._size.above(np.where(y > 0, y, 1), m + eta[1], np.exp(dispersion[0]))
-        return np.where(
-            y > 0, _scores(np.exp(present) * above), -_scores(rng.random(y.size) * np.exp(absent))
-        )
+        below = rng.random(y.size) * np.exp(absent)
+        return np.where(y > 0, _scores(np.exp(present) * above), -_scores(below))
 
     def log_mean(self, eta: Array) -> Array:
         return eta[1] - np.log1p(np.exp(-eta[0].clip(-700)))

@@ -79,11 +79,11 @@ class Laplace:
 
     def _loss_slopes(self, eta: Array, dispersion: Array) -> list[Loss]:
         """The derivative of the loss in each of ``dispersion``."""
-        steps = _STEP * np.eye(dispersion.size)
-        ends = [
-            zip(self.loss(eta, dispersion + v), self.loss(eta, dispersion - v), strict=True) for v in steps
-        ]
-        return [Loss(*((up - down) / (2 * _STEP) for up, down in pairs)) for pairs in ends]
+        slopes = []
+        for v in _STEP * np.eye(dispersion.size):
+            ends = zip(self.loss(eta, dispersion + v), self.loss(eta, dispersion - v), strict=True)
+            slopes.append(Loss(*((up - down) / (2 * _STEP) for up, down in ends)))
+        return slopes
 
     def evaluate(self, theta: Array, near: LaplaceState | None = None) -> LaplaceState:
         """The value and gradient, starting from a state nearby. Raises LinAlgError if there is no mode."""
@@ -106,11 +106,8 @@ class Laplace:
         ]
         by_hypers = prior.gradient(covariances + mode[effects.rows] * (mode + 2 * shift)[effects.cols])
         gradient = np.concatenate([by_beta, by_dispersion + constant[1:], by_hypers])
-        value = (
-            loss.value.sum()
-            + constant[0]
-            + (mode @ (prior.matrix @ mode) + hessian.logdet - prior.logdet) / 2
-        )
+        of_effects = (mode @ (prior.matrix @ mode) + hessian.logdet - prior.logdet) / 2
+        value = loss.value.sum() + constant[0] + of_effects
         if not np.isfinite(value + gradient.sum()):
             raise np.linalg.LinAlgError("the likelihood is not finite")
         return LaplaceState(theta.copy(), value, gradient, mode, shift, eta, spread, hessian)
@@ -120,9 +117,7 @@ class Laplace:
         (_, dispersion, hypers), layout = self.unpack(state.theta), self.layout
         weighted = layout.weighted(self.loss(state.eta, dispersion).weight) @ self.X
         by_beta = (layout.At @ weighted).toarray()
-        by_dispersion = [
-            layout.At @ change.slope.ravel() for change in self._loss_slopes(state.eta, dispersion)
-        ]
+        by_dispersion = [layout.At @ own.slope.ravel() for own in self._loss_slopes(state.eta, dispersion)]
         by_hypers = EffectsPrior(layout.effects, hypers).changes(state.mode)
         moves = -state.hessian.solve(np.column_stack([by_beta, *by_dispersion, by_hypers]))
         return moves, (self.X.T @ weighted).toarray() + by_beta.T @ moves[:, : self.n_beta]
@@ -167,9 +162,8 @@ class _ModeSearch:
         layout, shape = self._model.layout, (gradient.size, gradient.size)
 
         def times_H(v: Array) -> Array:
-            return (
-                self._prior.matrix @ v + layout.At @ (weights * self._model.at_hauls(v)).sum(axis=1).ravel()
-            )
+            weighted = (weights * self._model.at_hauls(v)).sum(axis=1)
+            return self._prior.matrix @ v + layout.At @ weighted.ravel()
 
         if self._factors is not None:
             H, old = (LinearOperator(shape, times, dtype=float) for times in (times_H, self._factors.solve))

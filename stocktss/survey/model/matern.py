@@ -21,6 +21,7 @@ from stocktss.arrays import Array
 from stocktss.survey.model.banded import Band, BandFactor, block_cuts
 
 LAND_RANGE = 0.1
+_ENTRIES = np.array([[[1, 0], [0, 0]], [[0, 1], [1, 0]], [[0, 0], [0, 1]]])  # where H's three entries lie
 
 
 class Precision(NamedTuple):
@@ -50,9 +51,7 @@ class Matern:
         self.band = Band(neighbours @ neighbours)
         # K is a weighted sum of these: C, and G or the parts of it that H's three entries multiply.
         turned = sides[..., ::-1] * [1, -1] * np.sqrt(weights / (4 * areas))[:, None, None]
-        forms = np.array(
-            [[[1, 0], [0, 0]], [[0, 1], [1, 0]], [[0, 0], [0, 1]]] if anisotropy else [np.eye(2)]
-        )
+        forms = _ENTRIES if anisotropy else [np.eye(2)]
         local = [np.eye(3) * areas[:, None, None] / 3, *(turned @ form @ turned.mT for form in forms)]
         terms, D_inv = [_assemble(triangles, each) for each in local], sparse.diags_array(1 / self._noise)
         entries = self.band.rows, self.band.cols
@@ -67,11 +66,8 @@ class Matern:
         changes = np.array([[-2 * kappa2, 0, 0, 0], [0, east, 0, -north], [0, 0, 1, 2 * b / east]])
         changes, scale = changes[: weights.size - 1, : weights.size], 4 * np.pi * kappa2
         half, K = weights @ self._products / scale, BandFactor(self.band, (weights @ self._terms)[None])
-        q, slopes, logdet_slopes = (
-            weights @ half,
-            2 * changes @ half,
-            2 * changes @ (self._terms @ K.inverse()[0]),
-        )
+        q, slopes = weights @ half, 2 * changes @ half
+        logdet_slopes = 2 * changes @ (self._terms @ K.inverse()[0])
         slopes[0] += 2 * q
         logdet_slopes[0] += 2 * self.band.size
         return Precision(q, slopes, 2 * K.logdet - np.log(scale * self._noise).sum(), logdet_slopes)

@@ -43,11 +43,8 @@ def linked_parameters(hauls: Hauls, model: Laplace, estimate: LaplaceEstimate) -
     links = ["none"] * len(names) + [_LINKS.get(hyper.name, "log") for hyper in model.hypers]
     names += [prefixes[hyper.part] + hyper.name for hyper in model.hypers]
     table = pd.DataFrame({"value": value, "se": np.where(estimate.held, np.nan, se), "link": links}, names)
-    return (
-        table.reindex(order)
-        .fillna({"value": pd.Series(infinite, dtype=float)})
-        .fillna({"value": -np.inf, "link": "none"})
-    )
+    table = table.reindex(order).fillna({"value": pd.Series(infinite, dtype=float)})
+    return table.fillna({"value": -np.inf, "link": "none"})
 
 
 def intervals(linked: pd.DataFrame, z: float) -> pd.DataFrame:
@@ -66,10 +63,8 @@ def without_years(table: pd.DataFrame) -> pd.DataFrame:
 
 def _to_user_units(hauls: Hauls, model: Laplace, theta: Array) -> tuple[Array, Array]:
     """θ in the user's units, and its Jacobian."""
-    (catch, effort), places = (
-        np.log(hauls.units),
-        {h.name: k for k, h in enumerate(model.hypers, model.n_beta)},
-    )
+    catch, effort = np.log(hauls.units)
+    places = {hyper.name: k for k, hyper in enumerate(model.hypers, model.n_beta)}
     jacobian = linalg.block_diag(*map(_unstandardise, hauls.designs), np.eye(len(model.hypers)))
     value = jacobian @ theta
     value[model.intercepts[-1]] += catch

@@ -25,7 +25,7 @@ from scipy import linalg, sparse
 
 from stocktss.arrays import Array
 from stocktss.survey.data.columns import Rows
-from stocktss.survey.data.design import HaulDesign
+from stocktss.survey.data.hauls import Hauls
 from stocktss.survey.geometry.mesh import Points
 from stocktss.survey.model.arrow import by_rows
 from stocktss.survey.model.effects import COLLAPSED, YEARLY
@@ -107,9 +107,8 @@ class YearSurface:
     def epsilon_sums(self, cells: Cells, areas: sparse.csr_array) -> Array:
         slopes, bends = self.family.log_mean_slopes(self._eta(cells, self.mode))
         moved, spread = [part @ self.shift for part in cells.parts], cells.covariances(self.given_theta)
-        second = (slopes * slopes[:, None] * spread).sum(axis=(0, 1)) + (bends * spread.diagonal().T).sum(
-            axis=0
-        )
+        second = (slopes * slopes[:, None] * spread).sum(axis=(0, 1))
+        second += (bends * spread.diagonal().T).sum(axis=0)
         return areas @ (self.density(cells) * (1 + (slopes * moved).sum(axis=0) + second / 2))
 
     def drawn_log_se(self, cells: Cells, areas: sparse.csr_array, estimate: Array) -> Array:
@@ -120,11 +119,10 @@ class YearSurface:
         (sums, gradients), departures = self._linearised(cells, areas), self.departures()
         drawn = sum(areas[:, chunk] @ density for chunk, density in self.densities(cells, departures))
         with np.errstate(divide="ignore", invalid="ignore"):
-            luck = ((gradients @ departures) ** 2).mean(axis=1) / np.vecdot(
-                gradients @ self.covariance, gradients
-            )
+            variance = np.vecdot(gradients @ self.covariance, gradients)
+            drawn_share = ((gradients @ departures) ** 2).mean(axis=1) / variance
             squares = (np.log(drawn / estimate[:, None]) ** 2).mean(axis=1)
-            return np.where(sums > 0, np.sqrt(squares / luck), np.nan)
+            return np.where(sums > 0, np.sqrt(squares / drawn_share), np.nan)
 
     def departures(self) -> Array:
         """Draws of v less its mean, as columns."""
@@ -140,23 +138,23 @@ class YearSurface:
             chunk = slice(first, first + _CHUNK)
             yield chunk, self.density(cells.take(chunk), v)
 
-    def distribution(self, cells: Cells, areas: Array, xy: Array) -> tuple[Array, Array]:
-        """The mean and SD over the draws of the centre of gravity's X and Y, and of the log of (Σ aμ)² / Σ aμ²."""
+    def distribution(self, cells: Cells, areas: Array, xy: Array) -> list[float]:
+        """The centre of gravity's X and Y and their errors, then the area (Σ aμ)² / Σ aμ² and its log's error."""
         weights, sums = areas * np.vstack([xy.T, np.ones(areas.size)]), np.zeros((4, 2 * _PAIRS))
         for chunk, density in self.densities(cells, self.departures()):
             sums += np.vstack([weights[:, chunk] @ density, areas[chunk] @ density**2])
         with np.errstate(divide="ignore", invalid="ignore"):
             drawn = np.vstack([sums[:2] / sums[2], 2 * np.log(sums[2]) - np.log(sums[3])])
-        return drawn.mean(axis=1), drawn.std(axis=1)
+        (X, Y, log_area), (X_se, Y_se, log_se) = drawn.mean(axis=1), drawn.std(axis=1)
+        return [X, Y, X_se, Y_se, np.exp(log_area), log_se]
 
 
 @dataclass(frozen=True, eq=False)
 class Surface:
     model: Laplace
     estimate: LaplaceEstimate
-    designs: tuple[HaulDesign, ...]
+    hauls: Hauls
     layer_years: NDArray[np.int64]  # the year of each yearly field, if there are any
-    log_unit: float
 
     def sigmas(self, *names: str) -> Array:
         """The SDs with these names, in all parts."""
@@ -169,16 +167,14 @@ class Surface:
         return bool((self.sigmas(YEARLY) > COLLAPSED).any())
 
     def cells(self, points: Points, rows: Rows) -> Cells:
-        effects, parts = self.model.layout.effects, []
-        columns = [
-            np.column_stack([np.ones(len(rows.table)), *design.for_cells(rows)]) for design in self.designs
-        ]
+        effects, designs, parts = self.model.layout.effects, self.hauls.designs, []
+        columns = [np.column_stack([np.ones(len(rows.table)), *own.for_cells(rows)]) for own in designs]
         ends = effects.width + np.cumsum([own.shape[1] for own in columns])
         for part, own in enumerate(columns):
             corners = effects.field.rank[points.corners] * effects.parts + part
             rest = np.broadcast_to(np.arange(ends[part] - own.shape[1], ends[part]), own.shape)
             parts.append(by_rows(np.hstack([corners, rest]), np.hstack([points.weights, own]), ends[-1]))
-        return Cells(parts, self.designs[0].possible(rows), self.designs[0].certain(rows))
+        return Cells(parts, designs[0].possible(rows), designs[0].certain(rows))
 
     def years(self, years: list[int]) -> Iterator[YearSurface]:
         """For years that were fitted, in order."""
@@ -186,6 +182,7 @@ class Surface:
         values, vectors = linalg.eigh(self.estimate.covariance)
         theta_root = vectors * np.sqrt(values.clip(0, _WIDEST))
         layers, reached = state.hessian.by_layer(), -1
+        full_years, log_unit = self.hauls.designs[0].full_years, np.log(np.divide(*self.hauls.units))
         own, Z = np.zeros((width, width)), np.zeros((width, len(state.hessian.R)))
         for year in years:
             layer = min(int(np.searchsorted(self.layer_years, year)), layout.effects.layers - 1)
@@ -197,15 +194,15 @@ class Surface:
             given_theta = loadings @ loadings.T
             given_theta[:width, :width] += own
             J = (by_u @ self.estimate.moves + by_theta) @ theta_root
-            mode, certain = by_u @ state.mode + by_theta @ state.theta, year in self.designs[0].full_years
+            mode = by_u @ state.mode + by_theta @ state.theta
             moments = mode, by_u @ state.shift, given_theta, given_theta + J @ J.T
-            yield YearSurface(self.model.family, self.log_unit, certain, *moments)
+            yield YearSurface(self.model.family, log_unit, year in full_years, *moments)
 
     def _selectors(self, year: int, layer: int) -> tuple[sparse.csr_array, Array]:
         """The matrices by which v is made from u and from θ."""
         effects, fixed, rows, places = self.model.layout.effects, [], [np.arange(0)], [np.arange(0)]
         first = effects.width
-        for part, design in enumerate(self.designs):
+        for part, design in enumerate(self.hauls.designs):
             fixed.append(np.vstack([design.intercept(np.array([year])).toarray(), design.selector]))
             first += 1 + design.centre.size
             for block in effects.blocks:

@@ -60,7 +60,7 @@ def quantile_residuals(y: Array, mu: Array, phi: float, p: float, rng: np.random
     rate = shoals[terms.owner]
     chance = np.exp(special.xlogy(terms.j, rate) - rate - special.gammaln(terms.j + 1))
     above = terms.stride * terms.add(chance * special.gammaincc(terms.j * alpha, (y / scale)[terms.owner]))
-    scores = np.where(y > 0, -special.ndtri(above.clip(0, 1)), 0.0)
+    scores = -special.ndtri(above.clip(0, 1))
     empty = special.ndtri_exp(np.log1p(-rng.random(y.size)) - shoals)
     return np.where(y > 0, scores, empty).clip(-8, 8)  # beyond this the tail is lost in rounding
 
