@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from stocktss.arrays import Array
-from stocktss.errors import check_choice
+from stocktss.errors import Notes, check_choice, held_warnings, warn
 from stocktss.parallel import generator, resolve_seed
 from stocktss.results import LikelihoodResult, Summary, Tables, caution_lines, wrap
 from stocktss.results.cautions import Cautions
@@ -234,8 +234,13 @@ class SurveyFit(LikelihoodResult):
             A table indexed by year, with the column ``by`` if given, ``estimate``, ``lower``, ``upper`` and
             ``log_se``. Its ``cautions`` are the fit's, the grid's and its own. A slice keeps ``attrs["flags"]``.
         """
-        with small_matrices():
-            index = self._on(grid, at).index(cell_area, bias_correct, by, total, level)
+        if all(x is None for x in (grid, cell_area, bias_correct, by, at)) and np.array_equal(level, 0.95):
+            index, notes = self._usual_index
+            for note in notes:
+                warn(*note)
+        else:
+            with small_matrices():
+                index = self._on(grid, at).index(cell_area, bias_correct, by, total, level)
         return as_index(index, flags=(*self.flags, *index.attrs["flags"]), survey=self.name, in_kg=self.in_kg)
 
     def stratified_index(
@@ -278,9 +283,10 @@ class SurveyFit(LikelihoodResult):
         return stratified_index(self.hauls, self._on(grid, at), cell_area, None, 1.0)["estimate"].rename(None)
 
     @functools.cached_property
-    def _usual_index(self) -> SurveyIndex:
-        """``index()``, which the tables, the page and its figure share."""
-        return self.index()
+    def _usual_index(self) -> tuple[pd.DataFrame, Notes]:
+        """The index with no options, and its warnings. A page, its figure and the tables all ask for it."""
+        with held_warnings() as notes, small_matrices():
+            return self._on(None, None).index(None, None, None, False, 0.95), notes
 
     def _on(self, grid: pd.DataFrame | None, at: Held | None) -> Predictor:
         return Predictor.on(self.mesh, self._surface, self._footprint() if grid is None else grid, at)
@@ -296,7 +302,7 @@ class SurveyFit(LikelihoodResult):
     def _rows(self, table: str, seed: int = 1) -> pd.DataFrame:
         """This survey's rows of a table that is written, over the default grid."""
         makers: dict[str, Callable[[], pd.DataFrame]] = {
-            "indices": lambda: self._usual_index,
+            "indices": self.index,
             "parameters": lambda: self.conf_int().rename_axis("parameter"),
             "raw_means": lambda: self.raw_means,
             "residuals": lambda: self.hauls.assign(residual=self.residuals(seed=seed).array),

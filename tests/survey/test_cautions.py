@@ -9,6 +9,7 @@ import pytest
 import stocktss as st
 from stocktss.errors import held_warnings
 from stocktss.survey import codes
+from stocktss.survey.prediction import Predictor
 from stocktss.survey.several import fit_surveys
 from stocktss.survey.survey_set import SurveyHauls, SurveyModel, SurveySettings
 from tests.release.examples import get
@@ -52,14 +53,18 @@ def test_stratified_means_carry_their_cautions():
 def test_a_saved_fit_makes_its_index_once_and_records_its_cautions(tmp_path, monkeypatch):
     hauls = get("cape").query("year < 2004")
     hauls = hauls[(hauls["year"] != 2003) | (hauls["lat"] < hauls["lat"].quantile(0.25))]
-    made, index = [], st.SurveyFit.index
-    monkeypatch.setattr(st.SurveyFit, "index", lambda *a, **k: made.append(index(*a, **k)) or made[-1])
+    made, index = [], Predictor.index
+    monkeypatch.setattr(Predictor, "index", lambda *options: made.append(options) or index(*options))
     with held_warnings():
         fit = st.fit_survey(hauls, mesh=get("mesh"), spatiotemporal="off")
         saved = st.load(fit.save(tmp_path / "out"))
-    assert len(made) == 1
+        edited = fit.index()
+    edited["estimate"] = 0.0
+    with pytest.warns(st.FitWarning):  # each time that it is asked for
+        again = fit.index()
+    assert len(made) == 1 and (again["estimate"] > 0).all()
     assert codes.UNFISHED_GROUND.among(saved.cautions) and not codes.UNFISHED_GROUND.among(fit.cautions)
-    assert [(x, x.code) for x in saved.cautions] == [(x, x.code) for x in made[0].cautions]
+    assert [(x, x.code) for x in saved.cautions] == [(x, x.code) for x in again.cautions]
     page = html.unescape((tmp_path / "out/report.html").read_text(encoding="utf-8"))
     assert all(caution in page for caution in saved.cautions)
 

@@ -38,8 +38,7 @@ def index_and_means(
     strata: str | None = None,
 ) -> Figure:
     fig, ax = single(4)
-    usual = all(option is None for option in (grid, cell_area, at, bias_correct))
-    index = fit._usual_index if usual else fit.index(grid, cell_area, at=at, bias_correct=bias_correct)
+    index = fit.index(grid, cell_area, at=at, bias_correct=bias_correct)
     _draw_index(ax, index, fit.in_kg, "Index, with its 95% interval")
     means = fit.stratified_index(grid, cell_area, strata=strata)
     name = "Stratified mean × area" if means.attrs["strata"] else "Mean of the hauls × area"

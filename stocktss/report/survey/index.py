@@ -28,7 +28,7 @@ _ERRORS = {
 
 @page(of=SurveyFit)
 def fit_page(fit: SurveyFit) -> Page:
-    index, means, distribution = fit._usual_index, fit.stratified_index(), fit.distribution()
+    index, means, distribution = fit.index(), fit.stratified_index(), fit.distribution()
     grid = "the hauls' footprint" + "".join(f", {name} {level}" for name, level in fit.usual_levels.items())
     return Page(
         title=f"Survey index: {fit.name}" if fit.name else "Survey index",
