@@ -108,18 +108,17 @@ def compare_recruitment(
     data_flags = assumed_recruits(pairs)
     solve = functools.partial(solve_either, data_flags=data_flags)
     fits = parallel_map(solve, models, label="Curves", **workers)
-    model_of = dict(zip(fits, models, strict=True))
     fits.sort(key=lambda fit: (round(fit.aicc, 6), fit.n_params))
     table, validation, test = _table(fits, pairs.shape[1] > 2), None, None
     if cross_validate:
-        ranked = [model_of[fit] for fit in fits]
+        ranked = [fit._model for fit in fits]
         validation = leave_future_out(ranked, table.filter(LABELS), tables, cross_validate, workers)
     if walk := next((fit for fit in fits if isinstance(fit, TimeVaryingFit)), None):
         test = walk.test(test_size, seed=seed, **workers)
         if variances == "integrated":
             walk = walk.integrated()
         elif variances == "reml":
-            walk = solve_walk(walk._solver.model, data_flags, diffuse=True)
+            walk = solve_walk(walk._model, data_flags, diffuse=True)
     best = walk if walk and isinstance(fits[0], TimeVaryingFit) else fits[0]
     own = [flag.about(BEST) for flag in own_flags(best.flags)]
     own += _outlier_flags(next(fit for fit in fits if not isinstance(fit, TimeVaryingFit)))

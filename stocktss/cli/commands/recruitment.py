@@ -82,8 +82,11 @@ def run(args: argparse.Namespace) -> None:
     options = reading_options(args, "recruitment", args.recruitment)
     results = [_many_stocks(args, options)] if args.by else _further(args, _one_stock(args, options))
     if args.out:
+        from stocktss.report.recruitment.curves import page_with_ranking
+
         where = {key: options.get(key) for key in ("n_file", "f_file", "encoding")}
-        write_results(args, *results, inputs=stock_files(args.recruitment, **where))
+        pages = [page_with_ranking(result) for result in results]
+        write_results(args, *results, pages=pages, inputs=stock_files(args.recruitment, **where))
 
 
 def _one_stock(args: argparse.Namespace, options: dict[str, Any]) -> "RecruitmentRanking":

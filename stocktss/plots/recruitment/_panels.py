@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stocktss.plots._layout import named_rows, rows_height, short_numbers, single, year_axis
-from stocktss.plots._marks import band, palette, series_styles
+from stocktss.plots._marks import palette, series_styles
 from stocktss.plots._style import BLUE, GREY, INK, ORANGE, RED
 from stocktss.recruitment.curves.curve import Curve
 from stocktss.recruitment.data.pairs import excluded_pairs, yearly
@@ -28,8 +28,8 @@ def compact(ax: Axes, which: str = "x", bins: int = 6) -> None:
         powers = np.arange(np.ceil(ends[0]), np.floor(ends[1]) + 1)
         axis.set_ticks(10 ** powers[:: max(-(-powers.size // bins), 1)])
         axis.set_minor_locator(ticker.NullLocator())
-        return
-    short_numbers(axis, bins)
+    else:
+        short_numbers(axis, bins)
 
 
 def pairs_panel(
@@ -40,12 +40,8 @@ def pairs_panel(
     out = excluded_pairs(data).replace(np.inf, np.nan).dropna()
     mark_excluded(ax, out["ssb"], out["recruits"])
     top = _HEADROOM * max([data["recruits"].max(), *out["recruits"]])
-    ax.set(
-        xlim=(0, max([ssb_grid(data)[-1], *1.05 * out["ssb"]])),
-        ylim=(0, top),
-        xlabel="SSB",
-        ylabel="Recruits",
-    )
+    right = max([ssb_grid(data)[-1], *1.05 * out["ssb"]])
+    ax.set(xlim=(0, right), ylim=(0, top), xlabel="SSB", ylabel="Recruits")
     compact(ax)
     compact(ax, "y")
     if years:
@@ -88,15 +84,6 @@ def label_years(ax: Axes, x: pd.Series, y: pd.Series) -> None:
                     zorder=5,
                 )
                 break
-
-
-def bands_panel(ax: Axes, table: pd.DataFrame, level: float) -> None:
-    """A table from ``predict``: the curve, its band, and the band of single years."""
-    cut = table.clip(upper=100 * table["estimate"].max())
-    lower, upper = cut["prediction_lower"], cut["prediction_upper"]
-    band(ax, cut.index, lower, upper, alpha=0.09, label=f"{level:.0%} of years")
-    band(ax, cut.index, cut["lower"], cut["upper"], alpha=0.25, label=f"{level:.0%} band of the curve")
-    ax.plot(cut.index, cut["estimate"], color=BLUE, label="Curve")
 
 
 def curves_panel(ax: Axes, data: pd.DataFrame, curves: Mapping[str, Curve], *, ordered: bool = False) -> None:

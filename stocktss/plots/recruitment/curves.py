@@ -6,10 +6,9 @@ from matplotlib.figure import Figure
 
 from stocktss.plots._kinds import figure
 from stocktss.plots._layout import label, panels, single, year_axis
-from stocktss.plots._marks import nothing_to_show, qq_panel
+from stocktss.plots._marks import band, nothing_to_show, qq_panel
 from stocktss.plots._style import BLUE, GREY, INK, RED
 from stocktss.plots.recruitment._panels import (
-    bands_panel,
     compact,
     curves_figure,
     curves_panel,
@@ -27,7 +26,7 @@ from stocktss.recruitment import (
 )
 from stocktss.recruitment.data.prediction import ssb_grid
 from stocktss.recruitment.ranking import LABELS
-from stocktss.recruitment.static.diagnostics import lag_pairs
+from stocktss.recruitment.static.fitted_curve import lag_pairs
 
 _BANDS = (
     "the pairs, labelled by year of spawning. The dark band is the doubt about the curve; the pale "
@@ -40,7 +39,12 @@ _BANDS = (
 def curve(result: RecruitmentFit | RecruitmentBootstrap, *, level: float = 0.95) -> Figure:
     fit = result.fit if isinstance(result, RecruitmentBootstrap) else result
     fig, ax = single(5.0)
-    bands_panel(ax, result.predict(level=level), level)
+    table = result.predict(level=level)
+    cut = table.clip(upper=100 * table["estimate"].max())
+    lower, upper = cut["prediction_lower"], cut["prediction_upper"]
+    band(ax, cut.index, lower, upper, alpha=0.09, label=f"{level:.0%} of years")
+    band(ax, cut.index, cut["lower"], cut["upper"], alpha=0.25, label=f"{level:.0%} band of the curve")
+    ax.plot(cut.index, cut["estimate"], color=BLUE, label="Curve")
     pairs_panel(ax, fit.data, years=True)
     return fig
 

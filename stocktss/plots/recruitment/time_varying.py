@@ -1,4 +1,4 @@
-"""Figures of a time-varying recruitment fit, and of the test of whether it varies."""
+"""Figures of change with time: a walk and its test; forecasts; and what many stocks share."""
 
 import numpy as np
 import seaborn as sns
@@ -12,12 +12,13 @@ from stocktss.plots.recruitment._panels import (
     compact,
     label_years,
     pairs_panel,
+    ranking_figure,
     recruits_figure,
     shade_excluded,
     shades,
 )
 from stocktss.plots.recruitment.curves import diagnostics, diagnostics_caption
-from stocktss.recruitment import RecruitmentCrossValidation, TimeVaryingFit, VariationTest
+from stocktss.recruitment import RecruitmentCrossValidation, SharedProductivity, TimeVaryingFit, VariationTest
 from stocktss.recruitment.curves.benchmarks import BENCHMARKS
 from stocktss.recruitment.data.pairs import yearly
 from stocktss.recruitment.data.prediction import ssb_grid
@@ -138,9 +139,8 @@ def benchmarks(fit: TimeVaryingFit, *, spr0: float | None = None, level: float =
 def scores(found: RecruitmentCrossValidation) -> Figure:
     fig, (above, below) = panels(2, columns=1, height=2.6, sharex=True, xlabel="Year of spawning")
     shown = found.best_by_process
-    for (row, name), colour in zip(
-        (shown["curve"] + ", " + shown["process"]).items(), palette(len(shown)), strict=True
-    ):
+    names = shown["curve"] + ", " + shown["process"]
+    for (row, name), colour in zip(names.items(), palette(len(shown)), strict=True):
         above.plot((found.scores[row] - found.scores[0]).cumsum(), color=colour, label=name)
     low, high = found.regimes.iloc[0, :2]
     below.plot(yearly(found.regimes["p_high"]), ".-", color=GREY)
@@ -167,3 +167,35 @@ def variation(test: VariationTest) -> Figure:
     ax.set(xlabel="Likelihood ratio, 2 (ℓ time-varying − ℓ static)", ylabel="Simulated series", yscale="log")
     ax.set_ylim(bottom=0.7)
     return fig
+
+
+@figure(
+    "paths",
+    of=SharedProductivity,
+    caption=lambda found: (
+        f"Each stock's productivity, a, under the best structure, '{found.best}', with a 95% band that takes the "
+        f"variances as known{'' if found.best == 'independent' else '; and its path when fitted alone'}."
+    ),
+)
+def paths(found: SharedProductivity, *, structure: str | None = None, level: float = 0.95) -> Figure:
+    fig, axes = panels(found.data, sharex=True, xlabel="Year of spawning", ylabel="Productivity, a")
+    joint, alone = found.conf_int(level, structure=structure), found.conf_int(structure="independent")["a"]
+    for ax, (stock, pairs) in zip(axes, found.data.items(), strict=True):
+        path = joint.xs(stock)
+        band(ax, path.index, path["a_lower"], path["a_upper"], path["a"], label=structure or found.best)
+        if (structure or found.best) != "independent":
+            ax.plot(alone.xs(stock), color=ORANGE, linewidth=1, label="alone")
+        shade_excluded(ax, pairs)
+        ax.set_ylim(0, min(ax.get_ylim()[1], 2 * path["a"].max()))
+        compact(ax, "y", 3)
+        year_axis(ax)
+    return fig
+
+
+@figure(
+    "ranking",
+    of=SharedProductivity,
+    caption="The structures, by their distance in AICc from the first. Those within 2 (shaded) fit about equally well.",
+)
+def structures(found: SharedProductivity) -> Figure:
+    return ranking_figure(found.table.index, found.table["delta_aicc"], ~found.table["converged"])

@@ -204,10 +204,8 @@ def _named_values(name: str, params: dict[str, float]) -> dict[str, float]:
         a, b = from_steepness(name, check_steepness(name, params["h"]), r0, spr0)
         return {"a": float(a), "b": float(b)}
     # A row of a table gives g as NaN or None where the curve has none.
-    given = {
-        key: value for key, value in params.items() if key in names or not (key == "g" and pd.isna(value))
-    }
+    given = [key for key, value in params.items() if key in names or not (key == "g" and pd.isna(value))]
     if set(given) != set(names):
         other = "; or h, r0 and spr0" if name in STEEPNESS_CURVES else ""
         raise InputError(f"{name} takes {', '.join(names)}{other}. Got {', '.join(given) or 'nothing'}.")
-    return {key: check_parameter(name, key, given[key]) for key in names}
+    return {key: check_parameter(name, key, params[key]) for key in names}

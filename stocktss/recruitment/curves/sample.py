@@ -18,7 +18,7 @@ from stocktss.recruitment.curves.formulas import CURVES, fill_recruits
 from stocktss.recruitment.curves.properties import PARAMETERS
 from stocktss.recruitment.curves.sample_table import check_table
 from stocktss.recruitment.curves.search_units import B_POWER
-from stocktss.recruitment.curves.truncation import deviate_bounds, mean_keeping_factor, recruitment_limits
+from stocktss.recruitment.curves.truncation import deviate_bounds, mean_keeping_factor
 from stocktss.recruitment.data.pairs import check_pairs, require_pairs
 from stocktss.recruitment.data.prediction import as_ssb, band_table, ssb_grid
 from stocktss.recruitment.data.summaries import summary_of
@@ -161,7 +161,7 @@ class Ensemble(Result):
     def simulate(self, ssb: ArrayLike, *, seed: int | None = None) -> Array:
         """An independent recruitment from each row at each value of ``ssb``. ``seed`` fixes the draws."""
         expected = self.recruits(ssb)
-        return expected * self.multipliers(generator(resolve_seed(seed)).standard_normal(expected.shape))
+        return expected * self._draw_multipliers(expected.shape[1], seed)
 
     def residual_correlations(self, data: pd.DataFrame | None = None) -> Array:
         """Each row's lag-1 correlation of its residuals on ``data`` (by default its own).
@@ -189,8 +189,8 @@ class Ensemble(Result):
         """
         pairs, rows = self._pairs(data), self.arrays()
         require_pairs(pairs, 1, "truncation")
-        limits = recruitment_limits(pairs["recruits"].to_numpy())
-        lower, upper = deviate_bounds(rows.law, rows.sigma, self.recruits(pairs["ssb"]), limits)
+        ssb, recruits = pairs.to_numpy().T
+        lower, upper = deviate_bounds(rows.law, rows.sigma, self.recruits(ssb), recruits)
         return replace(self, table=self.table.assign(deviate_lower=lower, deviate_upper=upper), data=pairs)
 
     def predict(
@@ -253,9 +253,8 @@ class Ensemble(Result):
         """SSB over the data or, without data, to three times that at which the typical curve bends."""
         if self.data is not None:
             return ssb_grid(self.data)
-        powers = [B_POWER.get(name, 1) or np.nan for name in self.table["curve"]]  # a power curve has no bend
-        bends = self.table["b"] ** np.array(powers, dtype=float)
-        bends = bends[np.isfinite(bends) & (bends > 0) & (self.table["curve"] != "power")]
+        bends = self.table["b"] ** np.array([B_POWER.get(name, 1) for name in self.table["curve"]], float)
+        bends = bends[np.isfinite(bends) & (bends > 0) & (self.table["curve"] != "power")]  # it has no bend
         return np.linspace(0, 3 * bends.median() if len(bends) else 1.0, 201)
 
     def _pairs(self, data: pd.DataFrame | None) -> pd.DataFrame:

@@ -15,7 +15,7 @@ _STEEPEST = 300.0  # of b·S in an exponent
 
 # The power of S in the units of b.
 B_POWER = {"ricker": -1, "saila_lorda": -1, "deriso_schnute": -1, "power": 0}
-_G_GRID = {
+G_GRID = {
     "shepherd": (0.15, 0.4, 0.7, 1, 1.4, 2, 2.8, 4, 5.5, 7.5, 10),
     "sigmoid_beverton_holt": (0.05, 0.2, 0.5, 1, 1.4, 2, 2.8, 4, 5.5, 7.5, 10),
     "saila_lorda": (0, 0.25, 0.6, 1, 1.5, 2.2, 3.2, 4.6, 7, 10),
@@ -56,9 +56,8 @@ def grid_of_b(name: str, s: Array, least: float, most: float) -> Array:
     if name == "beverton_holt":
         logs = np.linspace(low - 4, high + 4, 20)
     elif name == "deriso_schnute":
-        logs = np.concatenate(
-            [np.arange(-3, 1, 0.4) - high, np.linspace(1 - high, 3 - low, 12), [5 - low, 8 - low]]
-        )
+        inside = np.linspace(1 - high, 3 - low, 12)
+        logs = np.concatenate([np.arange(-3, 1, 0.4) - high, inside, [5 - low, 8 - low]])
     elif name in B_POWER:
         logs = np.arange(-3, 5.01, 8 / (13 if name == "ricker" else 23)) - high
     else:
@@ -68,7 +67,3 @@ def grid_of_b(name: str, s: Array, least: float, most: float) -> Array:
             inside = np.union1d(inside, np.log(np.quantile(s, np.linspace(0.02, 0.98, 25))))
         logs = np.concatenate([low - beyond[::-1], inside, high + beyond])
     return np.concatenate([[lowest], np.exp(logs), [highest]])
-
-
-def grid_of_g(name: str) -> Array:
-    return np.array(_G_GRID.get(name, (0.0,)), dtype=np.float64)

@@ -19,12 +19,6 @@ _FAR = 8.0  # standard deviations, beyond which a bound cuts off nothing
 _LEAST_KEPT = 0.5  # standard deviations on each side of the curve, however poorly a row fits
 
 
-def recruitment_limits(recruits: Array) -> tuple[float, float]:
-    ordered = np.sort(recruits)
-    low = max(ordered[0] - (ordered[1] - ordered[0]) / 2, ordered[0] / 2)
-    return float(low), float(ordered[-1] + (ordered[-1] - ordered[-2]) / 2)
-
-
 def law_multipliers(law: str | NDArray[np.int64], sigma: Array, z: Array) -> Array:
     """Untruncated multipliers for a row of unit deviates to each sigma, by one law's name or each row's code."""
     codes = np.full(len(z), ERRORS.index(law)) if isinstance(law, str) else law
@@ -42,12 +36,12 @@ def multiplier_cdf(law: NDArray[np.int64], sigma: Array, ratio: Array) -> Array:
     return np.where(law == GAMMA, gammainc(sigma**-2, ratio / sigma**2), normal)
 
 
-def deviate_bounds(
-    law: NDArray[np.int64], sigma: Array, fitted: Array, limits: tuple[float, float]
-) -> tuple[Array, Array]:
-    """Bounds for each row, given its curve at the observed SSB in a row of ``fitted``."""
+def deviate_bounds(law: NDArray[np.int64], sigma: Array, fitted: Array, seen: Array) -> tuple[Array, Array]:
+    """Bounds for each row, given its curve at the observed SSB in a row of ``fitted``, and the recruits ``seen``."""
     from scipy.special import ndtri
 
+    r = np.sort(seen)
+    limits = max(r[0] - (r[1] - r[0]) / 2, r[0] / 2), r[-1] + (r[-1] - r[-2]) / 2
     with np.errstate(divide="ignore"):
         lower, upper = (ndtri(multiplier_cdf(law, sigma, limit / fitted).mean(axis=1)) for limit in limits)
     return np.minimum(lower, -_LEAST_KEPT), np.maximum(upper, _LEAST_KEPT)

@@ -68,17 +68,10 @@ def blend_at(blim: float, pairs: pd.DataFrame, n: int, **options: Any) -> Blend:
         )
         flags.append(UNKNOWN_CEILING(text))
         warn(text)
-    return Blend(
-        table,
-        at_blim=order >= len(kept),
-        data=sticks.data,
-        flags=tuple(flags),
-        method=sticks.method,
-        weighting=sticks.weighting,
-        seed=sticks.seed,
-        models=models.assign(probability=np.divide(counts, n)).sort_values("probability", ascending=False),
-        fits=free.fits | {AT_BLIM: next(iter(sticks.fits.values()))},
-    )
+    models = models.assign(probability=np.divide(counts, n)).sort_values("probability", ascending=False)
+    fits = free.fits | {AT_BLIM: next(iter(sticks.fits.values()))}
+    changed = {"table": table, "flags": tuple(flags), "models": models, "fits": fits}
+    return Blend(**vars(sticks) | changed, at_blim=order >= len(kept))
 
 
 def _free_curves(pairs: pd.DataFrame, n: int, options: dict[str, Any]) -> FittedEnsemble:

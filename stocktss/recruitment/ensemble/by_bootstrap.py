@@ -4,19 +4,19 @@ Pairs are resampled when all errors are independent. That would destroy autocorr
 AR(1), each series is built from the innovations of one fit, chosen by its Akaike weight.
 """
 
-import functools
-
 import numpy as np
 import pandas as pd
 
 from stocktss.arrays import Array
 from stocktss.errors import InputError
 from stocktss.parallel import Workers, seeded_map
+from stocktss.recruitment.codes import CURVE_AT_LIMIT
 from stocktss.recruitment.curves.properties import PARAMETERS
 from stocktss.recruitment.likelihood.model import CurveModel
 from stocktss.recruitment.likelihood.solver import Solver
 from stocktss.recruitment.static.innovations import Resampler
 from stocktss.recruitment.static.result import RecruitmentFit
+from stocktss.results.cautions import Cautions
 from stocktss.stats import criteria
 
 
@@ -35,48 +35,51 @@ def as_table(models: list[CurveModel], chosen: np.ndarray, rows: Array) -> pd.Da
 
 def bootstrap_rows(
     fits: list[RecruitmentFit], size: int, smooth: bool, seed: int, workers: Workers
-) -> tuple[np.ndarray, Array, np.ndarray]:
-    """For each resample: the model kept, its row, and whether its b is at a limit."""
-    solvers = [Solver(fit._model, peaks=5) for fit in fits]
-    serial = any(fit.process == "ar1" for fit in fits)
-    resamplers = [Resampler(fit._model, fit._values) for fit in fits] if serial else []
-    shares = criteria.weights([fit.aicc for fit in fits])
-    task = functools.partial(_select, solvers, resamplers, shares, smooth)
-    chunk = max(1, int(1 / sum(1 / solver.chunk for solver in solvers)))
-    parts = seeded_map(task, size, chunk=chunk, seed=seed, label="Ensemble", **workers)
+) -> tuple[pd.DataFrame, Array, Cautions]:
+    """The ensemble's table, each model's share of it, and any caution."""
+    select = _Selector(fits, smooth)
+    chunk = max(1, int(1 / sum(1 / solver.chunk for solver in select.solvers)))
+    parts = seeded_map(select, size, chunk=chunk, seed=seed, label="Ensemble", **workers)
     chosen, rows, limited = map(np.concatenate, zip(*parts, strict=True))
-    return chosen, rows, limited
+    flag = CURVE_AT_LIMIT(
+        f"b is at a limit in {limited.mean():.0%} of the bootstrapped recruitment curves, which then have either no "
+        "fall in recruitment at low SSB or no ceiling."
+    )
+    shares = np.bincount(chosen, minlength=len(fits)) / size
+    return as_table(select.models, chosen, rows), shares, (flag,) if limited.mean() >= 0.1 else ()
 
 
-def _select(
-    solvers: list[Solver],
-    resamplers: list[Resampler],
-    shares: Array,
-    smooth: bool,
-    chunk: range,
-    rng: np.random.Generator,
-) -> tuple[np.ndarray, Array, np.ndarray]:
-    models, count = [solver.model for solver in solvers], len(chunk)
-    if resamplers:
-        counts = rng.multinomial(count, shares)
-        drawn = [one.draw(n, rng) for one, n in zip(resamplers, counts, strict=True)]
-        series, weights = rng.permutation(np.vstack(drawn)), None
-    else:
-        series = np.tile(models[0].log_recruits, (count, 1))
-        weights = _resample_pairs(models[0].ssb, max(model.n_params for model in models), count, rng)
-    answers = [solver.solve(series, weights) for solver in solvers]
-    rows = np.array([as_rows(model, found.params) for model, found in zip(models, answers, strict=True)])
-    support = np.array([found.loglik - model.n_params for model, found in zip(models, answers, strict=True)])
-    support[~np.isfinite(support) | ~np.isfinite(rows[:, :, 0]) | (rows[:, :, 0] == 0)] = -np.inf
-    if not np.isfinite(support.max(axis=0)).all():
-        raise InputError(
-            "No curve could be fitted to one of the resamples: add a simpler curve, such as 'ricker'."
-        )
-    # Gumbel noise on −AIC/2 picks each model with its Akaike weight. Curves at their limits can coincide:
-    # a trace of the same noise shares such ties out, which rounding would otherwise decide.
-    chosen = (support + rng.gumbel(size=support.shape) * (1.0 if smooth else 1e-4)).argmax(axis=0)
-    limited = [_b_at_limit(s, found.params, weights) for s, found in zip(solvers, answers, strict=True)]
-    return chosen, rows[chosen, np.arange(count)], np.array(limited)[chosen, np.arange(count)]
+class _Selector:
+    def __init__(self, fits: list[RecruitmentFit], smooth: bool) -> None:
+        self.models, self.noise = [fit._model for fit in fits], 1.0 if smooth else 1e-4
+        self.solvers = [Solver(model, peaks=5) for model in self.models]
+        serial = any(fit.process == "ar1" for fit in fits)
+        self.resamplers = [Resampler(fit._model, fit._values) for fit in fits] if serial else []
+        self.shares = criteria.weights([fit.aicc for fit in fits])
+
+    def __call__(self, chunk: range, rng: np.random.Generator) -> tuple[np.ndarray, Array, np.ndarray]:
+        """For each resample: the model kept, its row, and whether its b is at a limit."""
+        solvers, models, count = self.solvers, self.models, len(chunk)
+        if self.resamplers:
+            counts = rng.multinomial(count, self.shares)
+            drawn = [one.draw(n, rng) for one, n in zip(self.resamplers, counts, strict=True)]
+            series, weights = rng.permutation(np.vstack(drawn)), None
+        else:
+            series = np.tile(models[0].log_recruits, (count, 1))
+            weights = _resample_pairs(models[0].ssb, max(model.n_params for model in models), count, rng)
+        answers = [solver.solve(series, weights) for solver in solvers]
+        rows = np.array([as_rows(model, found.params) for model, found in zip(models, answers, strict=True)])
+        support = np.array([found.loglik - m.n_params for m, found in zip(models, answers, strict=True)])
+        support[~np.isfinite(support) | ~np.isfinite(rows[:, :, 0]) | (rows[:, :, 0] == 0)] = -np.inf
+        if not np.isfinite(support.max(axis=0)).all():
+            raise InputError(
+                "No curve could be fitted to one of the resamples: add a simpler curve, such as 'ricker'."
+            )
+        # Gumbel noise on −AIC/2 picks each model with its Akaike weight. Curves at their limits can coincide:
+        # a trace of the same noise shares such ties out, which rounding would otherwise decide.
+        chosen = (support + rng.gumbel(size=support.shape) * self.noise).argmax(axis=0)
+        limited = [_b_at_limit(s, found.params, weights) for s, found in zip(solvers, answers, strict=True)]
+        return chosen, rows[chosen, np.arange(count)], np.array(limited)[chosen, np.arange(count)]
 
 
 def _b_at_limit(solver: Solver, params: Array, weights: Array | None) -> np.ndarray:

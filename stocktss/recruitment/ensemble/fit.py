@@ -13,16 +13,18 @@ import pandas as pd
 from stocktss.aliases import also_called
 from stocktss.arrays import Array
 from stocktss.errors import InputError, check_choice, check_count, check_number
-from stocktss.parallel import Workers, resolve_seed
-from stocktss.recruitment.codes import CURVE_AT_LIMIT, CURVE_PRIORS, POOR_MIXING, TOO_CERTAIN
+from stocktss.parallel import Workers, generator, resolve_seed
+from stocktss.recruitment.codes import CURVE_PRIORS, POOR_MIXING, TOO_CERTAIN
 from stocktss.recruitment.curves.sample import Ensemble
 from stocktss.recruitment.data.covariates import prepare_pairs
 from stocktss.recruitment.data.pairs import Exclude, as_numbers, as_years, assumed_recruits, list_years
 from stocktss.recruitment.data.summaries import summary_of
-from stocktss.recruitment.ensemble import model_weights
-from stocktss.recruitment.ensemble.by_bootstrap import as_table, bootstrap_rows
+from stocktss.recruitment.ensemble.by_bootstrap import bootstrap_rows
+from stocktss.recruitment.ensemble.mcmc import Sampling, chain_table, sample_posteriors
+from stocktss.recruitment.ensemble.model_weights import harmonic_probabilities, mix, trimming_table
+from stocktss.recruitment.ensemble.normal_draws import sample_normal
 from stocktss.recruitment.ensemble.priors import QUANTITIES
-from stocktss.recruitment.likelihood.model import CurveModel, label
+from stocktss.recruitment.likelihood.model import CurveModel
 from stocktss.recruitment.likelihood.priors import Prior, check_priors
 from stocktss.recruitment.static.bootstrap import MAX_REPLICATES
 from stocktss.recruitment.static.candidates import FixedByCurve, candidate_models, check_orders, left_out_flag
@@ -152,7 +154,10 @@ def recruitment_ensemble(
     weighting = next(iter(options)) if weighting is None else weighting
     check_choice(f"weighting for {method}", weighting, options)
     n, seed = check_count("n", n, 1, MAX_REPLICATES), resolve_seed(seed)
-    _refuse_unused(method, weighting, trim, priors is not None or ssb_cv is not None or prior_width != 1)
+    if method != "mcmc" and (priors is not None or ssb_cv is not None or prior_width != 1):
+        raise InputError(f"priors, prior_width and ssb_cv go with method='mcmc'; got method={method!r}.")
+    if trim is not None and weighting != "harmonic":
+        raise InputError(f"trim goes with weighting='harmonic'; got weighting={weighting!r}.")
     trim = check_number("trim", (0.006 if method == "mcmc" else 0.01) if trim is None else trim, 0, 0.5)
     pairs = prepare_pairs(data, exclude)
     workers = Workers(n_jobs=n_jobs, executor=executor, progress=progress)
@@ -160,65 +165,44 @@ def recruitment_ensemble(
     _check_models(models, method, ssb_cv is not None)
     data_flags, fits = assumed_recruits(pairs), [solve_model(model) for model in models]
     if method == "bootstrap":
-        parts = _by_bootstrap(fits, n, weighting == "aic", seed, workers)
+        table, shares, flags = bootstrap_rows(fits, n, weighting == "aic", seed, workers)
+        parts: dict[str, Any] = {"table": table, "models": _model_table(fits, shares), "flags": flags}
     else:
         width = check_number("prior_width", prior_width, 0.1, 5)
         draws, priors = check_count("draws", draws, 250, 100_000), check_priors(priors, QUANTITIES)
-        sampling = model_weights.Sampling(draws, priors, width, _ssb_error(ssb_cv, pairs))
-        parts = _by_sampling(fits, n, sampling if method == "mcmc" else None, weighting, trim, seed, workers)
+        sampling = Sampling(draws, priors, width, _ssb_error(ssb_cv, pairs)) if method == "mcmc" else None
+        parts = _by_sampling(fits, n, sampling, trim if weighting == "harmonic" else None, seed, workers)
     parts["flags"] = (*parts["flags"], *left_out_flag(left_out, len(pairs)), *data_flags)
     parts["models"] = parts["models"].sort_values("probability", ascending=False, kind="stable")
-    parts["fits"] = {label(fit._model): fit for fit in fits}
+    parts["fits"] = {fit._model.label: fit for fit in fits}
     ensemble = FittedEnsemble(**parts, data=pairs, method=method, weighting=weighting, seed=seed)
     warn_of("The ensemble", ensemble.flags)
     return ensemble.truncated() if truncate else ensemble
 
 
-def _by_bootstrap(
-    fits: list[RecruitmentFit], n: int, smooth: bool, seed: int, workers: Workers
-) -> dict[str, Any]:
-    chosen, rows, limited = bootstrap_rows(fits, n, smooth, seed, workers)
-    flag = CURVE_AT_LIMIT(
-        f"b is at a limit in {limited.mean():.0%} of the bootstrapped recruitment curves, which then have either no "
-        "fall in recruitment at low SSB or no ceiling."
-    )
-    return {
-        "table": as_table([fit._model for fit in fits], chosen, rows),
-        "models": _model_table(fits, np.bincount(chosen, minlength=len(fits)) / n),
-        "flags": (flag,) if limited.mean() >= 0.1 else (),
-    }
-
-
 def _by_sampling(
-    fits: list[RecruitmentFit],
-    n: int,
-    sampling: model_weights.Sampling | None,
-    weighting: str,
-    trim: float,
-    seed: int,
-    workers: Workers,
+    fits: list[RecruitmentFit], n: int, mcmc: Sampling | None, trim: float | None, seed: int, workers: Workers
 ) -> dict[str, Any]:
-    models, parts = [fit._model for fit in fits], {}
-    if sampling is None:
-        samples = model_weights.sample_normals(fits, n, seed)
-        shares = criteria.weights([fit.aicc for fit in fits])
+    """By ``mcmc``, or else by normal draws. With a ``trim``, the models are weighed by the harmonic mean."""
+    if mcmc is None:
+        samples = [sample_normal(fit, n, generator(seed, 1, place)) for place, fit in enumerate(fits)]
+        shares, parts = criteria.weights([fit.aicc for fit in fits]), {}
     else:
-        samples, sensitivity = model_weights.sample_posteriors(models, sampling, seed, workers)
+        samples, sensitivity = sample_posteriors([fit._model for fit in fits], mcmc, seed, workers)
         shares = sensitivity.iloc[1].to_numpy()
-        parts = {"prior_sensitivity": sensitivity, "chains": model_weights.chain_table(models, samples)}
-    if weighting == "harmonic":
-        shares = model_weights.harmonic_probabilities(models, samples, trim)
+        parts = {"prior_sensitivity": sensitivity, "chains": chain_table(samples)}
+    if trim is not None:
+        shares = harmonic_probabilities(samples, trim)
     table = _model_table(fits, shares)
     table = table.join(pd.DataFrame([sample.statistics for sample in samples], table.index))
-    flags = _normal_flags(fits, shares) if sampling is None else _mcmc_flags(table, sensitivity)
-    rows = as_table(models, *model_weights.mix(models, samples, shares, n, seed))
-    trimming = model_weights.trimming_table(models, samples)
-    return parts | {"table": rows, "models": table, "flags": flags, "trimming": trimming}
+    flags = _normal_flags(fits, shares) if mcmc is None else _mcmc_flags(table, sensitivity)
+    rows = mix(samples, shares, n, seed)
+    return parts | {"table": rows, "models": table, "flags": flags, "trimming": trimming_table(samples)}
 
 
 def _model_table(fits: list[RecruitmentFit], shares: Array) -> pd.DataFrame:
     rows = [(fit.name, fit.errors, fit.process, fit.loglik, fit.aicc) for fit in fits]
-    index = pd.Index([label(fit._model) for fit in fits], name="model")
+    index = pd.Index([fit._model.label for fit in fits], name="model")
     table = pd.DataFrame(rows, index, ["curve", "errors", "process", "loglik", "aicc"])
     table.insert(3, "probability", shares)
     return table
@@ -227,7 +211,7 @@ def _model_table(fits: list[RecruitmentFit], shares: Array) -> pd.DataFrame:
 def _normal_flags(fits: list[RecruitmentFit], shares: Array) -> Iterator[Caution]:
     for fit, share in zip(fits, shares, strict=True):
         if share >= 0.01 and (held := " and ".join(fit.at_limit)):
-            yield TOO_CERTAIN(f"Draws of {label(fit._model)} hold {held} at a limit, and so vary too little.")
+            yield TOO_CERTAIN(f"Draws of {fit._model.label} hold {held} at a limit, and so vary too little.")
 
 
 def _mcmc_flags(table: pd.DataFrame, sensitivity: pd.DataFrame) -> Iterator[Caution]:
@@ -238,13 +222,6 @@ def _mcmc_flags(table: pd.DataFrame, sensitivity: pd.DataFrame) -> Iterator[Caut
         yield CURVE_PRIORS(
             f"A model's probability moves by {swing:.2f} between priors half and twice as wide."
         )
-
-
-def _refuse_unused(method: str, weighting: str, trim: float | None, sets_mcmc: bool) -> None:
-    if sets_mcmc and method != "mcmc":
-        raise InputError(f"priors, prior_width and ssb_cv go with method='mcmc'; got method={method!r}.")
-    if trim is not None and weighting != "harmonic":
-        raise InputError(f"trim goes with weighting='harmonic'; got weighting={weighting!r}.")
 
 
 def _check_models(models: list[CurveModel], method: str, has_ssb_error: bool) -> None:

@@ -1,33 +1,69 @@
-"""Samples one model's posterior, in four chains whose proposals adapt during a warm-up."""
+"""Samples each model's posterior, in four chains whose proposals adapt during a warm-up."""
 
+import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from stocktss.arrays import Array
 from stocktss.errors import InputError
+from stocktss.parallel import Workers, generator, parallel_map
 from stocktss.recruitment.curves import search_units
 from stocktss.recruitment.curves.error_laws import ERRORS
 from stocktss.recruitment.curves.formulas import CURVES
 from stocktss.recruitment.curves.properties import FORMS, PARAMETERS
 from stocktss.recruitment.ensemble import posterior
-from stocktss.recruitment.ensemble.chains import bridge_evidence
-from stocktss.recruitment.ensemble.priors import Z_EDGE, quantile_table
-from stocktss.recruitment.likelihood.model import MAX_RHO, CurveModel, describe
+from stocktss.recruitment.ensemble.model_weights import Sample, bridge_evidence, probabilities
+from stocktss.recruitment.ensemble.priors import Z_EDGE, default_priors, quantile_table
+from stocktss.recruitment.likelihood.model import MAX_RHO, CurveModel
 from stocktss.recruitment.likelihood.priors import Prior
 from stocktss.stats.chains import convergence
 
 CHAINS = 4
 _THIN = 10
+_WIDTHS = (0.5, 1.0, 2.0)  # factors on the width of the priors
 _WARM_UP = (300, 300, 600, 1200, 2400)
 _SSB_NODES = 25
 
 
-class Sample(NamedTuple):
-    params: Array  # (chains × draws, parameters), in the user's units
-    logliks: Array  # of each draw
-    statistics: dict[str, float]
+class Sampling(NamedTuple):
+    """What the user may set for MCMC."""
+
+    draws: int  # kept from each chain
+    priors: dict[str, Prior]
+    width: float
+    ssb_error: Array
+
+
+def sample_posteriors(
+    models: list[CurveModel], sampling: Sampling, seed: int, workers: Workers
+) -> tuple[list[Sample], pd.DataFrame]:
+    """Each model's sample, and the models' probabilities under narrower and wider priors."""
+    tasks = [(place, factor) for place in range(len(models)) for factor in range(len(_WIDTHS))]
+    found = parallel_map(functools.partial(_sample, models, sampling, seed), tasks, label="MCMC", **workers)
+    by_width = [found[factor :: len(_WIDTHS)] for factor in range(len(_WIDTHS))]
+    rows = [probabilities(samples, [x.statistics["log_evidence"] for x in samples]) for samples in by_width]
+    widths = pd.Index(np.multiply(_WIDTHS, sampling.width), name="prior_width")
+    return by_width[_WIDTHS.index(1.0)], pd.DataFrame(rows, widths, [model.label for model in models])
+
+
+def _sample(models: list[CurveModel], sampling: Sampling, seed: int, task: tuple[int, int]) -> Sample:
+    model, factor = models[task[0]], _WIDTHS[task[1]]
+    priors = default_priors(sampling.width * factor) | sampling.priors
+    draws = sampling.draws if factor == 1 else min(sampling.draws, 600)
+    return CurvePosterior(model, priors, sampling.ssb_error).sample(draws, generator(seed, 1, *task))
+
+
+def chain_table(samples: list[Sample]) -> pd.DataFrame:
+    """Every kept draw, with its model, chain and log-likelihood."""
+    parts = []
+    for model, params, logliks, _ in samples:
+        chain, draw = np.divmod(np.arange(len(params)), len(params) // CHAINS)
+        columns = {"model": model.label, "chain": chain + 1, "draw": draw + 1, "loglik": logliks}
+        parts.append(pd.DataFrame(columns | dict(zip(model.names, params.T, strict=True))))
+    return pd.concat(parts, ignore_index=True)
 
 
 class CurvePosterior:
@@ -37,9 +73,7 @@ class CurvePosterior:
         self.model, name, self.ssb_unit = model, model.name, float(np.median(model.ssb))
         b_unit, g_unit = search_units.units_of_b_and_g(name, self.ssb_unit)
         self.units, self.arma = np.array([1.0, b_unit, g_unit, 1.0, 1.0]), model.new_arma()
-        free = [
-            place for place, key in enumerate(PARAMETERS) if key in model.names and key not in model.fixed
-        ]
+        free = [key for key in PARAMETERS if key in model.names and key not in model.fixed]
         ssb, weight, first = _points(model.ssb / self.ssb_unit, ssb_error)
         self.target = posterior.Target(
             CURVES.index(name),
@@ -49,8 +83,8 @@ class CurvePosterior:
             ssb,
             np.log(ssb),
             weight,
-            np.array(free),
-            np.array([self._quantiles(PARAMETERS[p], priors) for p in free]),
+            np.array([PARAMETERS.index(key) for key in free]),
+            np.array([self._quantiles(key, priors) for key in free]),
             Z_EDGE,
             np.array([model.fixed.get(key, 0.0) for key in PARAMETERS]) / self.units,
             np.empty((3, ssb.size)),
@@ -91,14 +125,16 @@ class CurvePosterior:
         evidence = bridge_evidence(chains, lambda points: self.evaluate(points)[0], rng)
         statistics = {"log_evidence": evidence, "dic": p_d - 2 * logliks.mean(), "p_d": p_d}
         statistics["r_hat"], statistics["ess"] = convergence(chains)
-        return Sample(self._params(values), logliks, statistics)
+        return Sample(self.model, self._params(values), logliks, statistics)
 
     def _starts(self, rng: np.random.Generator) -> Array:
         """The best of a few hundred draws from the prior, apart for each chain."""
         z = rng.standard_normal((CHAINS, 300, self.target.free.size))
         heights = self.evaluate(z.reshape(-1, z.shape[2]))[0].reshape(CHAINS, -1)
         if not np.isfinite(heights.max(axis=1)).all():
-            raise InputError(f"Under these priors, {describe(self.model)} cannot give the observed recruits.")
+            raise InputError(
+                f"Under these priors, {self.model.description} cannot give the observed recruits."
+            )
         return z[np.arange(CHAINS), heights.argmax(axis=1)]
 
     def _run(self, states: Array, root: Array, draws: int, thin: int, rng: np.random.Generator) -> Array:

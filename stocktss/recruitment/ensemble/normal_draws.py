@@ -8,6 +8,7 @@ import numpy as np
 
 from stocktss.arrays import Array
 from stocktss.errors import InputError
+from stocktss.recruitment.ensemble.model_weights import HARMONIC_DRAWS, Sample
 from stocktss.recruitment.likelihood.information import slopes
 from stocktss.recruitment.likelihood.solver import Solver
 from stocktss.recruitment.static.result import RecruitmentFit
@@ -15,7 +16,20 @@ from stocktss.recruitment.static.result import RecruitmentFit
 _ROUNDS = 200
 
 
-def draw_normal(fit: RecruitmentFit, count: int, rng: np.random.Generator) -> Array:
+def sample_normal(fit: RecruitmentFit, size: int, rng: np.random.Generator) -> Sample:
+    if np.isnan(fit._root).any():
+        raise InputError(
+            f"The data do not determine the parameters of {fit.description}, so they have no covariance: "
+            "leave that curve out, or use method='bootstrap' or 'mcmc'."
+        )
+    model, place, rows = fit._model, fit._model.sigma_place, _draw(fit, max(size, HARMONIC_DRAWS), rng)
+    likelihood, first = model.residual_likelihood(), rows[:HARMONIC_DRAWS]
+    residuals = model.log_recruits - model.log_means(first)
+    found = [likelihood(e, r[place], r[place + 1 :].copy())[0] for e, r in zip(residuals, first, strict=True)]
+    return Sample(model, rows, np.array(found) - model.log_recruits.sum(), {})
+
+
+def _draw(fit: RecruitmentFit, count: int, rng: np.random.Generator) -> Array:
     solver, kept = Solver(fit._model), np.empty((0, fit._values.size))
     for _ in range(_ROUNDS):
         rows = _propose(fit, count, rng)
@@ -37,11 +51,3 @@ def _propose(fit: RecruitmentFit, count: int, rng: np.random.Generator) -> Array
     with np.errstate(all="ignore"):
         rows[:, 0] = np.exp(height - model.log_means(rows).mean(axis=1))
     return rows
-
-
-def logliks_of(fit: RecruitmentFit, rows: Array) -> Array:
-    """The log-likelihood of the fit's data at each row of parameters."""
-    model, place = fit._model, fit._model.sigma_place
-    likelihood, residuals = model.residual_likelihood(), model.log_recruits - model.log_means(rows)
-    found = [likelihood(e, r[place], r[place + 1 :].copy())[0] for e, r in zip(residuals, rows, strict=True)]
-    return np.array(found) - model.log_recruits.sum()

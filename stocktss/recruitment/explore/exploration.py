@@ -14,7 +14,7 @@ from stocktss.recruitment.codes import INFLUENTIAL_YEAR
 from stocktss.recruitment.data.covariates import Covariates, prepare_pairs
 from stocktss.recruitment.data.pairs import Exclude, assumed_recruits, list_years, require_pairs
 from stocktss.recruitment.data.summaries import pairs_in_words, summary_of
-from stocktss.recruitment.static.diagnostics import yearly_autocorrelation
+from stocktss.recruitment.static.fitted_curve import yearly_autocorrelation
 from stocktss.results import Result, Summary, Tables, wrap
 from stocktss.results.cautions import Caution, Cautions
 from stocktss.results.codes import AUTOCORRELATED

@@ -60,6 +60,16 @@ class CurveModel:
     def process(self) -> str:
         return {(0, 0): "independent", (1, 0): "ar1"}.get(self.order, "arma({},{})".format(*self.order))
 
+    @property
+    def description(self) -> str:
+        process = {(0, 0): "", (1, 0): " AR(1)"}.get(self.order, " ARMA({}, {})".format(*self.order))
+        return f"{self.title} with {self.errors}{process} errors"
+
+    @property
+    def label(self) -> str:
+        """A short name that tells a model from the others in a set."""
+        return f"{self.name} {self.errors}" + ("" if self.order == (0, 0) else f" {self.process}")
+
     @cached_property
     def curve_names(self) -> tuple[str, ...]:
         return FORMS[self.curve].names if isinstance(self.curve, str) else tuple(own_parameters(self.curve))
@@ -83,6 +93,11 @@ class CurveModel:
     @property
     def n_params(self) -> int:
         return len(self.names) - len(self.fixed)
+
+    @property
+    def n_serial_params(self) -> int:
+        """How many of the estimated parameters describe dependence between years."""
+        return len(set(self.arma_names) - set(self.fixed))
 
     @property
     def sigma_place(self) -> int:
@@ -208,18 +223,8 @@ def new_model(
         model = replace(model, start=_own_start(model, start))
     elif start is not None:
         raise InputError(f"start is for your own curve; {curve} needs no starting values.")
-    require_pairs(pairs, model.n_params, describe(model))
+    require_pairs(pairs, model.n_params, model.description)
     return model
-
-
-def describe(model: CurveModel) -> str:
-    process = {(0, 0): "", (1, 0): " AR(1)"}.get(model.order, " ARMA({}, {})".format(*model.order))
-    return f"{model.title} with {model.errors}{process} errors"
-
-
-def label(model: CurveModel) -> str:
-    """A short name that tells a model from the others in a set."""
-    return f"{model.name} {model.errors}" + ("" if model.order == (0, 0) else f" {model.process}")
 
 
 def check_order(ar1: object, arma: object = None) -> tuple[int, int]:
@@ -246,8 +251,3 @@ def _own_start(model: CurveModel, start: Mapping[str, float] | None) -> dict[str
             "defaults in the function."
         )
     return {name: check_number(f"The start of {name}", values[name]) for name in model.curve_names}
-
-
-def coefficient_limits(order: tuple[int, int]) -> list[float]:
-    """The largest size that each ARMA coefficient can have in a stationary, invertible process."""
-    return [MAX_RHO * math.comb(n, i + 1) for n in order for i in range(n)]

@@ -18,7 +18,7 @@ from stocktss.recruitment.curves.steepness import from_steepness
 from stocktss.recruitment.likelihood import search
 from stocktss.recruitment.likelihood.ar1 import new_ar1
 from stocktss.recruitment.likelihood.arma import Arma, new_arma
-from stocktss.recruitment.likelihood.model import CurveModel, coefficient_limits
+from stocktss.recruitment.likelihood.model import MAX_RHO, CurveModel
 from stocktss.recruitment.likelihood.parameter_limits import new_box
 from stocktss.recruitment.likelihood.search import Tie
 
@@ -53,7 +53,7 @@ class Solver:
         self.free = np.isnan(held).tolist()
         self.limits = self._limits()
         grid_b = search_units.grid_of_b(name, s, *self.span) if self.free[0] else held[:1].copy()
-        grid_g = search_units.grid_of_g(name) if self.free[1] else held[1:2].copy()
+        grid_g = np.array(search_units.G_GRID[name], float) if self.free[1] else held[1:2].copy()
         nodes = 0 if name == "hockey_stick" and self.free[0] else grid_b.size * grid_g.size
         code, log_s, grid = CURVES.index(name), np.log(s), np.empty((nodes, s.size))
         search.fill_grid(code, grid_b, grid_g, s, log_s, np.empty((3, s.size)), grid)
@@ -65,11 +65,9 @@ class Solver:
     @property
     def chunk(self) -> int:
         """A number of fits that take well under a second."""
-        visits = len(self.problem.grid) + 100
-        visits += 0 if len(self.problem.grid) else 20 * self.problem.ssb.size
-        cost = (
-            self.problem.ssb.size * visits * len(self.problem.starts) * (1 + 5 * sum(self.model.order)) ** 2
-        )
+        n = self.problem.ssb.size
+        visits = 100 + (len(self.problem.grid) or 20 * n)
+        cost = n * visits * len(self.problem.starts) * (1 + 5 * sum(self.model.order)) ** 2
         return min(max(30_000_000 // cost, 1), 250)
 
     def solve(self, log_recruits: Array, weights: Array | None = None) -> Answers:
@@ -107,11 +105,9 @@ class Solver:
 
     def _limited(self, params: Array) -> Iterator[tuple[str, Array, float, float]]:
         """The name, scaled values and limits of each searched parameter that has limits."""
-        for name, free, unit, (low, high, _) in zip(
-            self.names, self.free, self.units.tolist(), self.limits, strict=True
-        ):
-            if free and math.isfinite(high):
-                yield name, params.T[self.model.names.index(name)] / unit, low, high
+        for i, (name, (low, high, _)) in enumerate(zip(self.names, self.limits, strict=True)):
+            if self.free[i] and math.isfinite(high):
+                yield name, params.T[self.model.names.index(name)] / self.units[i], low, high
 
     def _limits(self) -> list[tuple[float, float, float]]:
         b = search_units.limits_of_b(self.model.name, *self.span)
@@ -119,7 +115,9 @@ class Solver:
             b = (1e-18, 1e18, 0.0)
         g = (*(FORMS[self.model.name].g or (0.0, 0.0)), math.nan)
         effects = [(-math.inf, math.inf, math.nan)] * len(self.model.effect_names)
-        return [b, g, *effects, *((-end, end, math.nan) for end in coefficient_limits(self.model.order))]
+        # The largest size that each ARMA coefficient can have in a stationary, invertible process.
+        sizes = [MAX_RHO * math.comb(n, i + 1) for n in self.model.order for i in range(n)]
+        return [b, g, *effects, *((-size, size, math.nan) for size in sizes)]
 
     def _tie(self) -> Tie:
         """How the fixed values tie the scaled a to b and g."""
@@ -141,9 +139,8 @@ class Solver:
         power = search_units.power_in_a(self.model.name, columns["b"], columns["g"])
         columns["a"] = np.exp(fits["log_a"] + self.log_r_unit - power * math.log(self.ssb_unit))
         columns["sigma"] = fits["sigma"]
-        columns |= {
-            name: np.full(len(fits), value) for name, value in self.fixed.items()
-        }  # to the last digit
+        for name, value in self.fixed.items():  # to the last digit
+            columns[name] = np.full(len(fits), value)
         return np.array([columns[name] for name in self.model.names]).T.copy()
 
 

@@ -5,6 +5,7 @@ For a curve that is linear in logs, such as Ricker's, that is the exact interval
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -26,7 +27,7 @@ def critical_value(model: CurveModel, level: float) -> float:
     if "sigma" in model.fixed:
         return normal_reach(level)
     n = len(model.pairs)
-    left = n - (model.n_params - 1 - len(set(model.arma_names) - set(model.fixed)))
+    left = n - (model.n_params - 1 - model.n_serial_params)
     return float(-stdtrit(left, tail_of(level)) * math.sqrt(n / left))
 
 
@@ -41,27 +42,35 @@ def curve_bands(estimate: Array, log_se: Array, errors: str, sigma: Array, criti
 
 
 def parameter_intervals(model: CurveModel, params: Array, root: Array, level: float) -> pd.DataFrame:
-    """Wald intervals: on the log scale for a, σ and a b that is a biomass; otherwise cut at the limits."""
+    """Wald intervals: on the log scale for a, σ, r0 and a b that is a biomass; otherwise cut at the limits."""
     critical, rows = critical_value(model, level), {}
-    for name, value, se in zip(model.names, params, np.linalg.norm(root, axis=1), strict=True):
-        low, high, logged = _range(model, name)
-        if name == "a" and logged:
-            se *= value
-        rows[name] = _interval(value, se if name not in model.fixed else 0.0, critical, low, high, logged)
-    if model.spr0 is not None and model.curve in STEEPNESS_CURVES:
-        rows |= _steepness_intervals(model, params, root, critical)
+    for name, value, se in _standard_errors(model, params, root):
+        rows[name] = _interval(value, 0.0 if name in model.fixed else se, critical, *_range(model, name))
     return pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "se", "lower", "upper"])
+
+
+def _standard_errors(model: CurveModel, params: Array, root: Array) -> Iterator[tuple[str, float, float]]:
+    """Each parameter's name, estimate and standard error; then those of h and r0, by the delta method."""
+    errors = np.linalg.norm(root, axis=1)
+    errors[0] *= params[0] if isinstance(model.curve, str) else 1.0  # the root is of log a
+    yield from zip(model.names, params, errors, strict=True)
+    if model.curve in STEEPNESS_CURVES:
+        step, (a, b) = 1e-7, params[:2]
+        moved = steepness_columns(model, np.column_stack([a * np.exp(step * root[0]), b + step * root[1]]))
+        for name, value in steepness_columns(model, params[None]).items():
+            with np.errstate(invalid="ignore"):
+                se = float(np.linalg.norm(moved[name] - value)) / step
+            yield name, value[0], se
 
 
 def _range(model: CurveModel, name: str) -> tuple[float, float, bool]:
     """A parameter's limits, and whether its interval is made on the log scale."""
-    if name in ("sigma", "rho"):
-        return (0.0, math.inf, True) if name == "sigma" else (-1.0, 1.0, False)
-    if callable(model.curve) or name not in model.curve_names:
-        return -math.inf, math.inf, False
-    if name == "a":
+    named = isinstance(model.curve, str)
+    if name == "sigma" or (named and name in ("a", "r0")):
         return 0.0, math.inf, True
-    return *model.limits(name), name == "b" and model.curve not in B_POWER
+    if name == "rho":
+        return -1.0, 1.0, False
+    return *model.limits(name), named and name == "b" and model.curve not in B_POWER
 
 
 def _interval(value: float, se: float, critical: float, low: float, high: float, logged: bool) -> list[float]:
@@ -71,21 +80,6 @@ def _interval(value: float, se: float, critical: float, low: float, high: float,
     with np.errstate(over="ignore"):
         ends = value * np.exp(np.clip(steps / value, -WIDEST, WIDEST)) if logged else value + steps
     return [value, se, *np.clip(ends, low, high)]
-
-
-def _steepness_intervals(
-    model: CurveModel, params: Array, root: Array, critical: float
-) -> dict[str, list[float]]:
-    assert model.spr0 is not None
-    step, (a, b) = 1e-7, params[:2]
-    both = steepness_columns(model, np.array([[a, b]]))
-    moved = steepness_columns(model, np.column_stack([a * np.exp(step * root[0]), b + step * root[1]]))
-    rows = {}
-    for name, limits in (("h", (*model.limits("h"), False)), ("r0", (0.0, math.inf, True))):
-        with np.errstate(invalid="ignore"):
-            se = 0.0 if name in model.fixed else float(np.linalg.norm(moved[name] - both[name])) / step
-        rows[name] = _interval(both[name][0], se, critical, *limits)
-    return rows
 
 
 def steepness_columns(model: CurveModel, rows: Array) -> dict[str, Array]:

@@ -19,8 +19,7 @@ from stocktss.recruitment.curves.sample import Ensemble, curve_quantiles
 from stocktss.recruitment.curves.truncation import law_multipliers
 from stocktss.recruitment.data.prediction import band_table, ssb_values
 from stocktss.recruitment.data.summaries import summary_of
-from stocktss.recruitment.likelihood.own_solver import OwnSolver, new_solver
-from stocktss.recruitment.likelihood.solver import Answers, Solver
+from stocktss.recruitment.likelihood.own_solver import new_solver
 from stocktss.recruitment.static.bands import steepness_columns
 from stocktss.recruitment.static.estimates import Static
 from stocktss.recruitment.static.innovations import Resampler
@@ -116,7 +115,7 @@ def bootstrap_fit(
     if check_choice("method", method, ("residual", "innovations", "parametric")) != "parametric":
         method = "innovations" if model.arma_names else "residual"
     solver, resampler = new_solver(model, fit._values), Resampler(model, fit._values, method == "parametric")
-    task = functools.partial(_refit, solver, resampler)
+    task = functools.partial(resampler.refit, solver.solve)
     parts = seeded_map(task, n, chunk=solver.chunk, seed=seed, label="Bootstrap", **workers)
     rows, loglik, converged = map(np.concatenate, zip(*parts, strict=True))
     kept = converged & np.isfinite(loglik) & np.isfinite(rows).all(axis=1)
@@ -128,17 +127,10 @@ def bootstrap_fit(
     params = pd.DataFrame(dict(zip(model.names, rows.T, strict=True)) | steepness_columns(model, rows), index)
     shares = {name: np.mean(side != 0) for name, side in solver.at_limits(rows).items()}
     at_limit = pd.Series(shares, dtype=float)
-    flags = _flags(n, params, at_limit)
-    if flags:
+    if flags := _flags(n, params, at_limit):
         warn(" ".join(flags))
     logliks = pd.Series(loglik[kept], index, name="loglik")
     return RecruitmentBootstrap(fit, params, logliks, at_limit, method, seed, flags)
-
-
-def _refit(
-    solver: Solver | OwnSolver, resampler: Resampler, chunk: range, rng: np.random.Generator
-) -> Answers:
-    return solver.solve(resampler.draw(len(chunk), rng))
 
 
 def _flags(n: int, params: pd.DataFrame, at_limit: pd.Series) -> Cautions:
@@ -147,10 +139,8 @@ def _flags(n: int, params: pd.DataFrame, at_limit: pd.Series) -> Cautions:
         CURVE_AT_LIMIT(f"{name} is at a limit in {share:.0%} of the replicates: {advice}.")
         for name, share in at_limit[at_limit >= 0.01].items()
     ]
-    if len(params) < n:
-        flags.append(
-            FAILED_REFITS(f"{n - len(params)} of the {n} refits did not converge, and are left out.")
-        )
+    if failed := n - len(params):
+        flags.append(FAILED_REFITS(f"{failed} of the {n} refits did not converge, and are left out."))
     if "h" in params and (lost := params["h"].isna().sum()):
         cause = f"{lost} replicates have no unfished equilibrium"
         flags.append(NO_STEEPNESS(f"{cause}, and are left out of the intervals of h and r0."))

@@ -20,7 +20,7 @@ from stocktss.recruitment.curves.sample import Ensemble, curve_row
 from stocktss.recruitment.data.prediction import band_table, forecast_table, future_ssb, ssb_values
 from stocktss.recruitment.data.summaries import pairs_in_words, summary_of
 from stocktss.recruitment.likelihood import information
-from stocktss.recruitment.likelihood.model import CurveModel, describe
+from stocktss.recruitment.likelihood.model import CurveModel
 from stocktss.recruitment.likelihood.own_solver import new_solver
 from stocktss.recruitment.likelihood.solver import Solver
 from stocktss.recruitment.static import bands
@@ -41,7 +41,6 @@ class StaticFit(FittedCurve):
     """What bootstraps, profiles and refits need of a ``RecruitmentFit``."""
 
     _model: CurveModel
-    _values: Array
 
     @classmethod
     def _solve(cls, model: CurveModel, data_flags: Cautions = (), ready: Solver | None = None) -> Self:
@@ -51,7 +50,7 @@ class StaticFit(FittedCurve):
         params, loglik, converged = answers.params[0], float(answers.loglik[0]), bool(answers.converged[0])
         if not (math.isfinite(loglik) and all(map(math.isfinite, params.tolist()))):
             held = ", ".join(f"{name} = {value:g}" for name, value in model.fixed.items()) or "these data"
-            raise InputError(f"No {describe(model)} can give the observed recruits, with {held}.")
+            raise InputError(f"No {model.description} can give the observed recruits, with {held}.")
         sides = {name: int(side) for name, side in solver.at_limits(params).items() if side}
         flags = (*fit_flags(model, params, sides, converged), *data_flags)
         if any(math.isnan(h[0]) for h in bands.steepness_columns(model, answers.params).values()):
@@ -107,16 +106,6 @@ class StaticFit(FittedCurve):
     def errors(self) -> str:
         """``lognormal``, ``normal`` or ``gamma``."""
         return self._model.errors
-
-    @property
-    def process(self) -> str:
-        """``independent``, ``ar1`` or ``arma(p,q)``."""
-        return self._model.process
-
-    @property
-    def description(self) -> str:
-        """The curve and its errors, in words."""
-        return describe(self._model)
 
     @property
     def formula(self) -> str:
@@ -183,9 +172,6 @@ class StaticFit(FittedCurve):
 
     def _standardised(self) -> Array:
         return standardised_residuals(self._model, self._values)
-
-    def _n_serial_params(self) -> int:
-        return len(set(self._model.arma_names) - set(self._model.fixed))
 
     def _as_ensemble(self) -> Ensemble:
         if self.process not in ("independent", "ar1"):

@@ -1,19 +1,18 @@
 """What static and time-varying fits share: their criteria, and how well they follow the data."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from stocktss.arrays import Array
-from stocktss.recruitment.data.pairs import excluded_pairs
-from stocktss.recruitment.static.diagnostics import residual_tests, yearly_autocorrelation
+from stocktss.errors import quiet_libraries
+from stocktss.recruitment.data.pairs import excluded_pairs, yearly
 from stocktss.results import LikelihoodResult
 from stocktss.results.cautions import Cautions
-from stocktss.stats.residuals import normal_quantiles
+from stocktss.stats.residuals import autocorrelation, ljung_box, normal_quantiles
 from stocktss.text import precise
 
 
@@ -27,6 +26,18 @@ class FittedCurve(LikelihoodResult):
     converged: bool
     flags: Cautions
     at_limit: tuple[str, ...]
+    _model: Any  # each kind of fit has its own kind of model
+    _values: Array
+
+    @property
+    def description(self) -> str:
+        """The curve, and its errors or walks, in words."""
+        return self._model.description
+
+    @property
+    def process(self) -> str:
+        """``independent``, ``ar1``, ``arma(p,q)``, or such as ``walk a b``. An unusual kind of walk is named."""
+        return self._model.process
 
     @property
     def params(self) -> pd.Series:
@@ -48,7 +59,21 @@ class FittedCurve(LikelihoodResult):
 
     def residual_tests(self) -> pd.DataFrame:
         """Tests of the standardised residuals: each one's ``statistic`` and ``p_value``."""
-        return residual_tests(self.residuals(), self._n_serial_params())
+        from scipy import stats
+
+        ssb, z = self.data["ssb"], self.residuals()["standardised"]
+        lagged, fitted_lags = lag_pairs(z).to_numpy(), self._model.n_serial_params
+        with quiet_libraries():  # a constant input gives NaN, which says as much
+            tests = {
+                "lag-1 correlation": stats.pearsonr(*lagged.T) if len(lagged) > 2 else (np.nan, np.nan),
+                "autocorrelation (Ljung-Box)": ljung_box(yearly(z).to_numpy(), _usual_lags(z), fitted_lags),
+                "normality (Shapiro-Wilk)": stats.shapiro(z),
+                "trend with year (Spearman)": stats.spearmanr(z.index, z),
+                "trend with SSB (Spearman)": stats.spearmanr(ssb, z),
+                "spread with SSB (Spearman)": stats.spearmanr(ssb, z.abs()),
+            }
+        rows = [tuple(map(float, test)) for test in tests.values()]
+        return pd.DataFrame(rows, index=pd.Index(tests, name="test"), columns=["statistic", "p_value"])
 
     diagnostics = residual_tests
 
@@ -112,6 +137,16 @@ class FittedCurve(LikelihoodResult):
     def _standardised(self) -> Array:
         raise NotImplementedError
 
-    def _n_serial_params(self) -> int:
-        """How many of the estimated parameters describe dependence between years."""
-        raise NotImplementedError
+
+def yearly_autocorrelation(series: pd.Series) -> pd.DataFrame:
+    """By lag in years: the ``acf``, the ``pairs`` behind it, and the 95% ``bound`` for white noise."""
+    return autocorrelation(yearly(series).to_numpy(), _usual_lags(series))
+
+
+def _usual_lags(series: pd.Series) -> int:
+    return max(1, min(10, len(series) // 4))
+
+
+def lag_pairs(series: pd.Series) -> pd.DataFrame:
+    """Each value, as ``now``, beside that of the year ``before``, where there is one."""
+    return pd.DataFrame({"before": series.set_axis(series.index + 1), "now": series}).dropna()

@@ -1,5 +1,8 @@
 """A static fit's residuals seen as innovations, and series rebuilt from new ones."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from stocktss.arrays import Array
@@ -70,6 +73,10 @@ class Resampler:
             ratios = law_multipliers(self.errors, np.full(count, self.sigma), rng.standard_normal(shape))
             noise = np.log(np.where(ratios > 0, ratios, _LEAST_MULTIPLIER))
         return self.mean + (noise if self.colouring is None else noise @ self.colouring)
+
+    def refit(self, solve: Callable[[Array], Any], chunk: range, rng: np.random.Generator) -> Any:
+        """What ``solve`` makes of a chunk of new series: a task for ``seeded_map``."""
+        return solve(self.draw(len(chunk), rng))
 
 
 def _colouring(arma: Arma) -> Array:

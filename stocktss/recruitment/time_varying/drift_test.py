@@ -82,8 +82,9 @@ def run_variation_test(
     model, n, seed = solver.model, check_count("n", n, 19, MAX_REPLICATES), resolve_seed(seed)
     if all((model.steps | model.ratios).get(name) == 0 for name in model.vary):
         raise InputError("Every step variance is fixed at zero, so there is no variation to test.")
-    observed = float(_ratios(solver, static._model.log_recruits[None])[0])
-    task = functools.partial(_simulate, solver, Resampler(static._model, static._values, parametric=True))
+    ratios = functools.partial(_ratios, solver)
+    observed = float(ratios(static._model.log_recruits[None])[0])
+    task = functools.partial(Resampler(static._model, static._values, parametric=True).refit, ratios)
     chunk = max(1, (2500 if model.is_linear else 50) // static.n_obs)
     replicates = np.concatenate(seeded_map(task, n, chunk=chunk, seed=seed, label="Does it vary?", **workers))
     p_value = (1 + int((replicates >= observed - _TIE).sum())) / (n + 1)
@@ -91,11 +92,8 @@ def run_variation_test(
     return VariationTest(model.description, observed, p_value, replicates, seed, flags)
 
 
-def _simulate(solver: WalkSolver, null: Resampler, chunk: range, rng: np.random.Generator) -> Array:
-    return _ratios(solver, null.draw(len(chunk), rng))
-
-
 def _ratios(solver: WalkSolver, series: Array) -> Array:
     static = solver.static.solve(series)
-    ratios = 2 * (solver.solve(series, static.params).loglik - static.loglik)
+    walks = solver.solve(series, static.params, solver.held, np.zeros(solver.n_states))
+    ratios = 2 * (walks.loglik - static.loglik)
     return np.where(np.abs(ratios) < 1e-7, 0.0, ratios)

@@ -107,12 +107,9 @@ def solve_walk(
             raise InputError(
                 f"No {model.description} can give the observed recruits, with these fixed values."
             )
-        if not unscented:
-            return float(found.loglik[0]), bool(found.converged[0]), found.values[0]
-        loglik, converged, values = refine(
-            solver.new_walk(start_variances), solver.box(held), found.values[0]
-        )
-        return loglik - y.sum(), converged, values
+        if unscented:
+            return refine(solver.new_walk(start_variances), solver.box(held), found.values[0], y.sum())
+        return float(found.loglik[0]), bool(found.converged[0]), found.values[0]
 
     held, start_variances = solver.held, np.zeros(solver.n_states)
     loglik, converged, values = search(held, start_variances)
@@ -130,8 +127,8 @@ def solve_walk(
     if unscented:
         flags += _disagreement(solver.new_walk(start_variances), values)
     fit = TimeVaryingFit(
-        model.static.pairs, loglik, model.n_params, converged, flags, tuple(sides), static, dict(model.vary),
-        method, diffuse, solver, values, start_variances,
+        model.static.pairs, loglik, model.n_params, converged, flags, tuple(sides), model, values, static,
+        dict(model.vary), method, diffuse, solver, start_variances,
     )  # fmt: skip
     return fit._flagged(flags)
 

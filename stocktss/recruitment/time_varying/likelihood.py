@@ -55,13 +55,6 @@ class Walk(NamedTuple):
     smoothed: States  # the path moves towards their mean
 
 
-class PathMoments(NamedTuple):
-    """Row 0 is the start, one year before the first pair."""
-
-    mean: Array  # (years + 1, states)
-    cov: Array  # (years + 1, states, states)
-
-
 class Nodes(NamedTuple):
     """What ``fill_nodes`` finds, with a first axis for the rows of values."""
 

@@ -38,10 +38,8 @@ class Mixture:
 
     def draw_paths(self, lag: Array, count: int, rng: np.random.Generator) -> Array:
         """Whole paths, drawn backwards from the last row. ``lag`` is Cov(row t + 1, row t)."""
-        chosen, z = (
-            self._choose(count),
-            rng.standard_normal((self.mean.shape[1], count, self.mean.shape[2], 1)),
-        )
+        _, rows, states = self.mean.shape
+        chosen, z = self._choose(count), rng.standard_normal((rows, count, states, 1))
         gain = lag.swapaxes(2, 3) @ np.linalg.pinv(self.cov[:, 1:], rcond=1e-10, hermitian=True)
         roots = _root(np.concatenate([self.cov[:, :-1] - gain @ lag, self.cov[:, -1:]], axis=1))
         away = roots[chosen].swapaxes(0, 1) @ z

@@ -26,7 +26,11 @@ class WalkModel:
 
     @property
     def n_params(self) -> int:
-        return self.static.n_params + len(self.vary) - len(self.steps) - len(self.ratios)
+        return self.static.n_params + self.n_serial_params
+
+    @property
+    def n_serial_params(self) -> int:
+        return len(self.vary) - len(self.steps) - len(self.ratios)
 
     @property
     def is_linear(self) -> bool:
@@ -66,7 +70,12 @@ def new_walk_model(
         raise InputError(f"Two parameters have one name among {', '.join(known)}: rename the covariate.")
     held = {check_choice("A name in fixed", name, known): value for name, value in (fixed or {}).items()}
     steps = {n: check_number(f"sigma_{n}", held.pop(f"sigma_{n}"), 0) for n in kinds if f"sigma_{n}" in held}
-    ratios = _check_ratios(signal_to_noise, kinds)
+    if not isinstance(signal_to_noise, Mapping):
+        signal_to_noise = {} if signal_to_noise is None else dict.fromkeys(kinds, signal_to_noise)
+    ratios = {
+        check_choice("A name in signal_to_noise", name, kinds): check_number("signal_to_noise", ratio, 0, 1e4)
+        for name, ratio in signal_to_noise.items()
+    }
     if both := sorted(set(steps) & set(ratios)):
         raise InputError(f"Fix sigma_{both[0]} or its signal_to_noise, not both.")
     if kinds.get("b") == "multiplicative" and held.get("b") == 0:
@@ -88,11 +97,3 @@ def _check_vary(curve: str, vary: Vary) -> dict[str, str]:
     names = [check_choice("A name in vary", name, "ab") for name in given]
     kinds = vary if isinstance(vary, Mapping) else usual_kinds(curve)
     return {name: check_choice(f"The walk of {name}", kinds[name], KINDS) for name in sorted(names)}
-
-
-def _check_ratios(ratios: Mapping[str, float] | float | None, kinds: dict[str, str]) -> dict[str, float]:
-    given = ratios if isinstance(ratios, Mapping) else {} if ratios is None else dict.fromkeys(kinds, ratios)
-    return {
-        check_choice("A name in signal_to_noise", name, kinds): check_number("signal_to_noise", ratio, 0, 1e4)
-        for name, ratio in given.items()
-    }

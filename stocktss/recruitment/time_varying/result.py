@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,16 +28,16 @@ from stocktss.recruitment.static.bands import critical_value
 from stocktss.recruitment.static.estimates import NewCovariates, centre_covariates
 from stocktss.recruitment.static.fitted_curve import FittedCurve
 from stocktss.recruitment.static.result import RecruitmentFit
-from stocktss.recruitment.static.year_ranges import Span
+from stocktss.recruitment.static.year_ranges import Span, check_ranges
 from stocktss.recruitment.time_varying.drift_test import VariationTest, run_variation_test
 from stocktss.recruitment.time_varying.integration import WalkPosterior, integrate
 from stocktss.recruitment.time_varying.mixture import DRAWS, Mixture
-from stocktss.recruitment.time_varying.periods import compare_periods
+from stocktss.recruitment.time_varying.model import WalkModel
 from stocktss.recruitment.time_varying.solver import WalkSolver
 from stocktss.recruitment.time_varying.states import WalkStates
 from stocktss.results import Summary, Tables, caution_lines, wrap
 from stocktss.results.cautions import Cautions
-from stocktss.stats.intervals import normal_reach
+from stocktss.stats.intervals import normal_reach, tail_of
 from stocktss.text import percent, precise, readable, table_text
 
 _VARIANCES = {"ml": "", "reml": "; diffuse start", "integrated": "; variances integrated"}
@@ -62,12 +63,12 @@ class TimeVaryingFit(FittedCurve):
         flags: The cautions on the estimates. ``cautions`` adds any on their bands.
     """
 
+    _model: WalkModel
     static: RecruitmentFit
     vary: dict[str, str]
     method: str
     diffuse: bool
     _solver: WalkSolver
-    _values: Array
     _start_variances: Array
     _posterior: WalkPosterior | None = None
 
@@ -105,16 +106,6 @@ class TimeVaryingFit(FittedCurve):
         return self._posterior.priors if self._posterior else "none"
 
     @property
-    def process(self) -> str:
-        """Such as ``walk a b``. A kind of walk other than the usual one is named."""
-        return self._solver.model.process
-
-    @property
-    def description(self) -> str:
-        """The curve and its walks, in words."""
-        return self._solver.model.description
-
-    @property
     def formula(self) -> str:
         """Recruits R in terms of SSB S, and each walk's step, as text."""
         steps = [
@@ -132,7 +123,7 @@ class TimeVaryingFit(FittedCurve):
         states, start = self._states, self._states.median[0]
         values = [*states.natural(start), *start[2:] * self._solver.effect_units, states.sigma]
         steps = {f"sigma_{name}": states.step_sd["ab".index(name)] for name in self.vary}
-        return pd.Series(dict(zip(self.static._model.names, values, strict=True)) | steps, name="estimate")
+        return pd.Series(dict(zip(self._model.static.names, values, strict=True)) | steps, name="estimate")
 
     def integrated(self, priors: Mapping[str, Prior] | None = None) -> TimeVaryingFit:
         """This walk, averaged over its unknown variances under ``priors``, as in ``fit_time_varying``."""
@@ -156,7 +147,19 @@ class TimeVaryingFit(FittedCurve):
         that it is below one. The row "lowest" is against whichever period was lowest. By default, the years
         before the last five are split into decades.
         """
-        return compare_periods(self.data, *self._averaged, periods, level)
+        (states, posterior), pairs, tail = self._averaged, self.data, tail_of(level)
+        years = np.arange(pairs.index[0], pairs.index[-1] + 1)
+        spans = _check_periods(periods, years)
+        paths = posterior.paths.draw_paths(posterior.lag, DRAWS, generator(0))[:, 1:]
+        ssb, average = np.full(years.size, pairs["ssb"].median()), centre_covariates(pairs, None, years.size)
+        logs = np.nan_to_num(states.log_curve(paths, ssb, average)[0], nan=-50.0)  # additive a can pass zero
+        then = {f"{a}-{b}": logs[:, (a <= years) & (years <= b)].mean(axis=1) for a, b in spans}
+        if len(spans) > 1:
+            then["lowest"] = np.min(list(then.values()), axis=0)
+        change = logs[:, -1] - np.array(list(then.values()))
+        ratios = np.exp(np.quantile(change, [0.5, tail, 1 - tail], axis=1).T)
+        table = pd.DataFrame(ratios, pd.Index(then, name="period"), ["ratio", "lower", "upper"])
+        return table.assign(p_below=(change < 0).mean(axis=1))
 
     def benchmarks(self, spr0: float | None = None, *, level: float = 0.95) -> pd.DataFrame:
         """Each year's curve's benchmarks, with intervals of probability ``level``, as for a static fit.
@@ -200,7 +203,7 @@ class TimeVaryingFit(FittedCurve):
         """The curve of one ``year`` of spawning. An additive b below zero is raised to zero."""
         a, b = self._states.natural(self._states.median[self._row(year)])
         if b < 0:
-            title = self.static._model.title
+            title = self._model.static.title
             warn(f"b is negative in {year} ({b:.3g}), which no {title} curve allows; zero is used.")
         if not a > 0:
             raise InputError(
@@ -211,7 +214,7 @@ class TimeVaryingFit(FittedCurve):
     @property
     def fitted(self) -> pd.Series:
         """Each year's smoothed curve at its SSB and covariates."""
-        states, model = self._states, self.static._model
+        states, model = self._states, self._model.static
         log_r = states.log_curve(states.median[None, states.rows], model.ssb, model.covariates)[0][0]
         return pd.Series(np.exp(log_r), self.data.index, name="fitted")
 
@@ -301,9 +304,10 @@ class TimeVaryingFit(FittedCurve):
     def _states(self) -> WalkStates:
         if self._posterior:
             return WalkStates.averaged(self._posterior)
-        known = {*self.static._model.fixed, *self.at_limit}
-        unscented = self.method == "unscented"
-        return WalkStates(self._solver, self._values, self._start_variances, known, unscented)
+        known = [*self._model.static.fixed, *self.at_limit]
+        return WalkStates(
+            self._solver, self._values, self._start_variances, known, self.method == "unscented"
+        )
 
     @cached_property
     def _averaged(self) -> tuple[WalkStates, WalkPosterior]:
@@ -311,13 +315,13 @@ class TimeVaryingFit(FittedCurve):
 
     def _flagged(self, flags: Cautions) -> TimeVaryingFit:
         """The fit with these flags, then those of its path and of its data."""
-        for name in (name for name, kind in self.vary.items() if kind == "additive"):
+        for name in (name for name, kind in self._model.vary.items() if kind == "additive"):
             below = np.flatnonzero(self._states.median[1:, "ab".index(name)] < 0)
             if years := list_years(self.data.index[0] + below):
                 text = f"{name} is negative in {years}; a multiplicative walk cannot be."
                 flags += (NEGATIVE_VALUES(text),)
-        pairs = self.static._model.pairs  # self.data would be copied
-        return replace(self, data=pairs, flags=(*flags, *ASSUMED_RECRUITS.among(self.static.flags)))
+        flags += tuple(ASSUMED_RECRUITS.among(self.static.flags))
+        return self if flags == self.flags else replace(self, flags=flags)  # a copy is slow
 
     def _by_year(self, table: pd.DataFrame) -> pd.DataFrame:
         """A table of the states' rows, without the start."""
@@ -325,13 +329,10 @@ class TimeVaryingFit(FittedCurve):
         return table.assign(excluded=table.index.isin(self.excluded.index)) if self.data.attrs else table
 
     def _critical(self, level: float) -> float:
-        return normal_reach(level) if self._posterior else critical_value(self.static._model, level)
+        return normal_reach(level) if self._posterior else critical_value(self._model.static, level)
 
     def _standardised(self) -> Array:
-        return self._states.innovations
-
-    def _n_serial_params(self) -> int:
-        return self.n_params - self.static.n_params
+        return np.divide(*self._states.forecast_errors)  # zero where a diffuse start takes the error up
 
     def _row(self, year: float) -> int:
         first, last = int(self.data.index[0]), int(self.data.index[-1])
@@ -350,11 +351,21 @@ class TimeVaryingFit(FittedCurve):
 
         The walk may have taken up all of sigma, so the scatter is that of the forecasts one year ahead.
         """
-        if self.static._model.effect_names:
+        if self._model.static.effect_names:
             self.static._as_ensemble()  # refuses covariates, and says why
-        sigma = self._states.forecast_sd
+        sigma = float(np.median(self._states.forecast_errors[1] ** -2) ** -0.5)
         note = DRIFT_HELD(
             f"The curve of {self.data.index[-1]} is held, with its year-ahead scatter ({sigma:.2f}): no "
             "further drift is simulated."
         )
         return Ensemble(curve_row(self.curve, sigma=sigma), data=self.data, flags=(*self.flags, note))
+
+
+def _check_periods(periods: Any, years: np.ndarray) -> list[Span]:
+    """The periods given, or the decades before the last five ``years``."""
+    if periods is None:
+        earlier = years[: max(years.size - 5, years.size // 2)]
+        periods = [part[[0, -1]] for part in np.array_split(earlier, max(round(earlier.size / 10), 1))]
+    elif isinstance(periods, tuple) and all(map(np.isscalar, periods)):
+        periods = [periods]
+    return check_ranges("periods", periods, pd.Index(years[:-1]))

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stocktss.arrays import Array
-from stocktss.jit import loop, paste
+from stocktss.jit import bundle, loop, paste
 from stocktss.kalman.system import System
 from stocktss.linalg import copy_vector
 from stocktss.optimise import RUNNING, STALLED, STEP_LIMIT, Search, advance, begin, set_scales
@@ -38,7 +38,9 @@ class WalkOptima(NamedTuple):
     values: Array  # (data sets, values)
 
 
+@bundle
 class WalkScratch(NamedTuple):
+    score: System
     values: Array
     angles: Array  # this and the next two have an entry for each free value
     rates: Array
@@ -47,30 +49,17 @@ class WalkScratch(NamedTuple):
 
 @loop
 def solve_walks(
-    walk: Walk,
-    score: System,
-    box: Box,
-    search: Search,
-    work: WalkScratch,
-    y: Array,
-    starts: Array,
-    best: WalkOptima,
+    walk: Walk, box: Box, search: Search, work: WalkScratch, y: Array, starts: Array, best: WalkOptima
 ) -> None:
     """Fit each row of log recruits ``y`` from its (starts, values). The first start is tried as it stands."""
-    values, angles, rates, scales = work
-    tolerance = 1e-8 if walk.linear else 1e-6
+    values, tolerance = work.values, 1e-8 if walk.linear else 1e-6
     for row in range(y.shape[0]):
         for t in range(y.shape[1]):
             walk.y[walk.step[t], 0] = y[row, t]
         best.loglik[row] = -math.inf
         for attempt in range(starts.shape[1]):
             copy_vector(starts[row, attempt], values)
-            converged = True
-            if attempt > 0:
-                to_angles(box, values, angles)
-                set_scales(search, scales)
-                begin(search, angles)
-                converged = _climb(walk, score, box, search, values, rates, tolerance)
+            converged = attempt == 0 or _climb(walk, box, search, work, tolerance)
             loglik = walk_loglik(walk, values, False)
             if loglik > best.loglik[row] + 10 * tolerance:
                 best.loglik[row], best.converged[row] = loglik, converged
@@ -78,9 +67,11 @@ def solve_walks(
 
 
 @paste
-def _climb(
-    walk: Walk, score: System, box: Box, search: Search, values: Array, rates: Array, tolerance: float
-) -> bool:
+def _climb(walk: Walk, box: Box, search: Search, work: WalkScratch, tolerance: float) -> bool:
+    score, values, rates = work.score, work.values, work.rates
+    to_angles(box, values, work.angles)
+    set_scales(search, work.scales)
+    begin(search, work.angles)
     status, first = RUNNING, True
     while status == RUNNING:
         to_values(box, search.trial, values, rates)
@@ -91,7 +82,7 @@ def _climb(
         if walk.linear:
             _fill_gradient(walk, score, box, rates, search.trial_gradient)
         elif loglik >= search.now.value:  # a step that loses height is refused, whatever its gradient
-            _fill_differences(walk, box, search.trial, values, rates, search.trial_gradient)
+            _fill_differences(walk, box, search.trial, work, search.trial_gradient)
         else:
             copy_vector(search.gradient, search.trial_gradient)
         status = advance(search, loglik, tolerance, _MAX_STEPS)
@@ -135,13 +126,11 @@ def _fill_gradient(walk: Walk, score: System, box: Box, rates: Array, gradient: 
 
 
 @paste
-def _fill_differences(
-    walk: Walk, box: Box, angles: Array, values: Array, rates: Array, gradient: Array
-) -> None:
+def _fill_differences(walk: Walk, box: Box, angles: Array, work: WalkScratch, gradient: Array) -> None:
     for i in range(angles.size):
         angle, gradient[i] = angles[i], 0.0
         for side in (-1.0, 1.0):
             angles[i] = angle + side * _DIFFERENCE_STEP
-            to_values(box, angles, values, rates)
-            gradient[i] += side * walk_loglik(walk, values, True) / (2 * _DIFFERENCE_STEP)
+            to_values(box, angles, work.values, work.rates)
+            gradient[i] += side * walk_loglik(walk, work.values, True) / (2 * _DIFFERENCE_STEP)
         angles[i] = angle

@@ -9,15 +9,15 @@ import numpy as np
 
 from stocktss.arrays import Array
 from stocktss.recruitment.likelihood.parameter_limits import Box, near_limit, to_angles, to_values
-from stocktss.recruitment.time_varying.likelihood import LOG_A, PathMoments, Walk, log_mean, walk_loglik
+from stocktss.recruitment.time_varying.likelihood import LOG_A, Walk, log_mean, walk_loglik
 
 _JITTER = 1e-14  # the filter takes a Cholesky root, even of a state that never moves
 _DOMAIN_MARGIN = 1e-3  # a sigma point is kept this far from where log R is undefined
 _PRIOR_VARIANCE = 1e4  # of such a start; the states are near 1 in size
 
 
-def unscented_filter(walk: Walk, log_a0: float) -> tuple[float, PathMoments]:
-    """ℓ of log R and the filtered moments, for the values that the walk's system holds."""
+def unscented_filter(walk: Walk, log_a0: float) -> tuple[float, Array, Array]:
+    """ℓ of log R, and the filtered means and covariances from the start on, at the values in the walk's system."""
     from filterpy.kalman import JulierSigmaPoints, UnscentedKalmanFilter
 
     def observe(x: Array, s: float, covariates: Array) -> Array:
@@ -44,19 +44,16 @@ def unscented_filter(walk: Walk, log_a0: float) -> tuple[float, PathMoments]:
             loglik -= 0.5 * (math.log(2 * math.pi * ukf.S.item()) + ukf.y.item() ** 2 / ukf.S.item())
         means.append(ukf.x.copy())
         covs.append(ukf.P.copy())
-    return loglik, PathMoments(np.array(means), np.array(covs))
+    return loglik, np.array(means), np.array(covs)
 
 
-def unscented_smoother(walk: Walk, log_a0: float) -> PathMoments:
-    """The smoothed moments. The walk itself is linear, so the usual smoother applies."""
+def unscented_smoother(walk: Walk, log_a0: float) -> tuple[Array, Array]:
+    """The smoothed means and covariances. The walk itself is linear, so the usual smoother applies."""
     from filterpy.kalman import rts_smoother
 
-    filtered = unscented_filter(walk, log_a0)[1]
-    count, identity = len(filtered.mean), walk.system.B[0]
-    mean, cov, *_ = rts_smoother(
-        *filtered, [identity] * count, [walk.system.Q[0] + _JITTER * identity] * count
-    )
-    return PathMoments(mean, cov)
+    (_, mean, cov), identity = unscented_filter(walk, log_a0), walk.system.B[0]
+    step = walk.system.Q[0] + _JITTER * identity
+    return rts_smoother(mean, cov, [identity] * len(mean), [step] * len(mean))[:2]
 
 
 def unscented_loglik(walk: Walk, values: Array) -> float:
@@ -69,8 +66,8 @@ def unscented_loglik(walk: Walk, values: Array) -> float:
     return loglik if math.isfinite(loglik) else -math.inf
 
 
-def refine(walk: Walk, box: Box, start: Array) -> tuple[float, bool, Array]:
-    """Climb the unscented likelihood. Return ℓ of log R, whether it converged, and the values."""
+def refine(walk: Walk, box: Box, start: Array, jacobian: float) -> tuple[float, bool, Array]:
+    """Climb the unscented likelihood. Return ℓ of R (that of log R less ``jacobian``), convergence and the values."""
     from scipy.optimize import minimize
 
     values, (angles, rates) = start.copy(), np.zeros((2, box.free.size))
@@ -81,7 +78,7 @@ def refine(walk: Walk, box: Box, start: Array) -> tuple[float, bool, Array]:
 
     first = unscented_loglik(walk, start)
     if not box.free.size:
-        return first, True, start
+        return first - jacobian, True, start
     to_angles(box, start, angles)
     found = minimize(loss, 10 * angles, method="BFGS", options={"gtol": 1e-3, "eps": 1e-6, "maxiter": 100})
     best = -loss(found.x)
@@ -91,4 +88,5 @@ def refine(walk: Walk, box: Box, start: Array) -> tuple[float, bool, Array]:
         if not math.isnan(moved[place]) and (there := unscented_loglik(walk, moved)) >= best - 1e-4:
             values[:], best = moved, there
     converged = bool(np.abs(found.jac).max() < 0.05)
-    return (best, converged, values) if best > first + 1e-6 else (first, converged, start)
+    best, values = (best, values) if best > first + 1e-6 else (first, start)
+    return best - jacobian, converged, values

@@ -9,9 +9,11 @@ from stocktss import terms
 from stocktss.recruitment import RecruitmentBootstrap, RecruitmentFit, RecruitmentProfile, RecruitmentRanking
 from stocktss.recruitment.data.pairs import excluded_pairs, list_years
 from stocktss.recruitment.ranking import LABELS, Fit, further_results, terms_of
+from stocktss.recruitment.time_varying.drift_test import VariationTest
 from stocktss.report._page import EACH_ITS_OWN, Page, Table, charts, join, page, page_of
-from stocktss.results import Result
+from stocktss.results import Findings, Result
 
+_TITLE = "Stock and recruitment"
 ESTIMATES = (
     "SSB and recruits are taken as known, though they are usually an assessment's estimates. The curve says "
     "little about SSB outside the observed range."
@@ -77,11 +79,15 @@ def ranking_page(ranking: RecruitmentRanking) -> Page:
     tables += [residual_table(shown, "Tests of its residuals"), *excluded_tables(ranking.data)]
     columns = {"Curves": "curve", "Errors": "errors", "Processes": "process"}
     settings = {name: sorted(set(table[column])) for name, column in columns.items()}
-    parts |= {"terms": terms_of(ranking.best), "tables": tables, "settings": settings}
-    pages = {result: page_of(result) for result in further_results(ranking)}
-    if (test := ranking.drift_test) and test in pages:  # the ranking's answer has its verdict already
-        pages[test] = replace(pages[test], answer=f"The test of drift is of {test.description}.")
-    return join([Page(**parts, title="Stock and recruitment"), *pages.values()])
+    own = Page(**parts, title=_TITLE, terms=terms_of(ranking.best), tables=tables, settings=settings)
+    return join([own, *map(page_with_ranking, further_results(ranking))])
+
+
+def page_with_ranking(result: Findings) -> Page:
+    """A result's part of a report that opens with a ranking, whose answer has the test's verdict already."""
+    if isinstance(result, VariationTest):
+        return replace(page_of(result), answer=f"The test of drift is of {result.description}.")
+    return page_of(result)
 
 
 @page(of=RecruitmentFit)
@@ -89,7 +95,7 @@ def fit_page(fit: RecruitmentFit) -> Page:
     residuals = Table("Residuals", fit.residuals())
     return Page(
         **usual(fit, fit.data),
-        title="Stock and recruitment",
+        title=_TITLE,
         terms=terms_of(fit),
         tables=[parameter_table(fit), *fit_tables(fit), residuals, *excluded_tables(fit.data)],
         settings={"Curve": fit.name, "Errors": fit.errors, "Process": fit.process},

@@ -8,7 +8,7 @@ from scipy import stats
 
 import stocktss as st
 from stocktss.recruitment.codes import CURVE_AT_LIMIT
-from stocktss.recruitment.ensemble.chains import harmonic_evidence
+from stocktss.recruitment.ensemble.model_weights import harmonic_evidence
 from stocktss.recruitment.likelihood.solver import Solver
 from stocktss.stats.chains import convergence
 from tests.recruitment import slow

@@ -9,7 +9,7 @@ from scipy import stats
 import stocktss as st
 from stocktss.recruitment.codes import CHOSEN_FROM_DATA
 from stocktss.recruitment.explore.shifts import detect_shifts, prewhitened, short_term_rho
-from stocktss.recruitment.static.diagnostics import yearly_autocorrelation
+from stocktss.recruitment.static.fitted_curve import yearly_autocorrelation
 from tests.recruitment.slow import simulate
 
 SHIFTED = simulate(n=50, sigma=0.2)
