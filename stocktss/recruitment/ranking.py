@@ -126,10 +126,8 @@ class RecruitmentRanking(Result):
         """The flags, a caution if other models are close, and those of the drift and the forecasts."""
         found = list(self.flags)
         if rivals := int((self.table["delta_aicc"][1:] <= CLEAR).sum()):
-            others = counted(rivals, "other model lies", "other models lie")
-            found.append(
-                RIVAL_CURVES(f"{others} within 2 AICc units of the best: for advice, use an ensemble.")
-            )
+            close = f"{counted(rivals, 'other model lies', 'other models lie')} within 2 AICc units"
+            found.append(RIVAL_CURVES(f"{close} of the best: for advice, use an ensemble."))
         further = (caution for part in further_results(self) for caution in part.cautions)
         return tuple(dict.fromkeys([*found, *(x for x in further if x.about(BEST) not in found)]))
 

@@ -124,18 +124,15 @@ def range_curves(result: YearRangeFits) -> Figure:
 def range_parameters(result: YearRangeFits) -> Figure:
     table = result.table.iloc[:: -(-len(result.table) // 40)]
     names, rows = result.fit.params.index[:4], np.arange(len(table))
+    faces = np.where(table["flags"] != "", "white", BLUE)
     fig, axes = panels(names, columns=len(names), height=rows_height(len(table)) - 0.5, sharey=True)
     for ax, name in zip(axes, names, strict=True):
         values = table[name].astype(float).replace(np.inf, np.nan)
-        ax.scatter(
-            values, rows, edgecolors=BLUE, facecolors=np.where(table["flags"] != "", "white", BLUE), zorder=3
-        )
+        ax.scatter(values, rows, edgecolors=BLUE, facecolors=faces, zorder=3)
         if np.isfinite(result.fit.params[name]):
             ax.axvline(result.fit.params[name], color=INK, linestyle="--", linewidth=1)
         if 0 < 100 * values.min() < values.max():
             ax.set_xscale("log")
         compact(ax, bins=3)
-    named_rows(
-        axes[0], [f"{first}-{last}" for first, last in zip(table["first"], table["last"], strict=True)]
-    )
+    named_rows(axes[0], map("{}-{}".format, table["first"], table["last"]))
     return fig

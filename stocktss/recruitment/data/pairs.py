@@ -125,16 +125,14 @@ def as_years(values: Any, where: str) -> pd.Index:
 
 def whole_years(values: Any, where: str) -> np.ndarray:
     if isinstance(values, pd.Index) and values.dtype == np.int64 and values.is_unique:
-        return values.to_numpy()
+        return values.values
     if isinstance(values, pd.DatetimeIndex | pd.PeriodIndex):
         values = values.year
     if isinstance(values, pd.MultiIndex):
         raise InputError(f"{where} must be indexed by year alone: select one stock first.")
     years = np.asarray(values if isinstance(values, pd.Index | pd.Series) else None)
     if years.dtype.kind not in "iuf" or years.ndim != 1:
-        years = pd.to_numeric(pd.Series(list(values), dtype=object), errors="coerce").to_numpy(
-            dtype=np.float64
-        )
+        years = pd.to_numeric(pd.Series(list(values), dtype=object), errors="coerce").to_numpy(np.float64)
     bad = ~(np.abs(years) < 1e9) | (years != np.round(years))
     if bad.any():
         raise InputError(f"{where} must have whole years; got {list(values)[int(bad.argmax())]!r}.")
@@ -175,11 +173,8 @@ def _as_columns(data: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
 def excluded_years(exclude: Exclude, years: np.ndarray) -> list[int]:
     """Those of ``years`` that ``exclude`` names. A range may run over gaps, but a single year must be there."""
     if isinstance(exclude, str):
-        items: list[object] = list(exclude.split(","))
-    else:
-        items = (
-            [exclude] if isinstance(exclude, range) or not isinstance(exclude, Iterable) else list(exclude)
-        )
+        exclude = exclude.split(",")
+    items = [exclude] if isinstance(exclude, range) or not isinstance(exclude, Iterable) else list(exclude)
     chosen: set[int] = set()
     for item in items:
         named = _named_years(item)

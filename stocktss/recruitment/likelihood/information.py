@@ -73,7 +73,7 @@ def covariance_root(model: CurveModel, params: Array, held: Collection[str]) -> 
     scatter = np.eye(params.size)[:, others] / math.sqrt(len(basis))
     scatter[place] *= params[place]
     moves = np.hstack([directions / sizes @ turn.T / spread * params[place], scatter])
-    residuals, likelihood = model.log_recruits - model.log_means(params[None])[0], model.residual_likelihood()
+    residuals, likelihood = model.residuals(params), model.residual_likelihood()
 
     def loglik(x: Array) -> float:
         moved = params + scatter @ x[spread.size :]

@@ -82,9 +82,8 @@ class CurveModel:
     def arma_names(self) -> tuple[str, ...]:
         if self.order in ((0, 0), (1, 0)):
             return ("rho",) * self.order[0]
-        return tuple(
-            f"{kind}{i + 1}" for kind, n in zip(("ar", "ma"), self.order, strict=True) for i in range(n)
-        )
+        p, q = self.order
+        return (*(f"ar{i + 1}" for i in range(p)), *(f"ma{i + 1}" for i in range(q)))
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -123,7 +122,7 @@ class CurveModel:
 
     @property
     def years(self) -> NDArray[np.int64]:
-        return self.pairs.index.to_numpy()
+        return self.pairs.index.values  # to_numpy() is slow enough to show in a fit's time
 
     def limits(self, name: str) -> tuple[float, float]:
         """The range of a named curve's b, g or steepness h; for any other parameter, infinite."""
@@ -158,6 +157,10 @@ class CurveModel:
         if covariates is None:
             return logs
         return logs + rows[:, len(self.curve_names) : self.sigma_place] @ covariates
+
+    def residuals(self, params: Array) -> Array:
+        """Of log R, at the pairs."""
+        return self.log_recruits - self.log_means(params[None])[0]
 
     def residual_likelihood(self) -> Callable[..., tuple[float, float]]:
         """A function from log residuals, σ (NaN if unknown) and ARMA coefficients to ℓ of log R, and σ."""

@@ -76,9 +76,8 @@ class Solver:
         jacobian = (log_recruits if weights is None else weights * log_recruits).sum(axis=1)
         weights = np.ones((rows, n)) if weights is None else weights
         size, free, nodes = len(self.names), sum(self.free), len(self.problem.grid)
-        work = search.CurveScratch(
-            np.empty((3, n)), *map(np.zeros, (n, n, size, size, free, free, free, nodes, nodes))
-        )
+        shapes = (3, n), n, n, size, size, free, free, free, nodes, nodes
+        work = search.CurveScratch(*map(np.zeros, shapes))
         arma, box = self._new_arma(), new_box(self.limits, self.free)
         fits, values = np.repeat(_NO_FIT, rows), np.full((rows, size), np.nan)
         search.solve(self.problem, arma, box, new_search(free), work, y, weights, fits, values)

@@ -91,12 +91,11 @@ class SharedProductivity(Result):
     def verdict(self) -> str:
         """The best structure, and how far it leads."""
         (best, second), lead = self.table.index[:2], self.table["delta_aicc"].iloc[1]
-        correlation = self.table["correlation"]["correlated"]
-        return " ".join([
-            f"The best structure is '{best}', {'clearly' if lead > 2 else 'narrowly'}: its AICc is {lead:.1f} "
-            f"lower than that of '{second}'.",
-            *([] if np.isnan(correlation) else [f"Under 'correlated', the correlation is {correlation:.2f}."]),
-        ])  # fmt: skip
+        text = f"The best structure is '{best}', {'clearly' if lead > 2 else 'narrowly'}: "
+        text += f"its AICc is {lead:.1f} lower than that of '{second}'."
+        if not np.isnan(correlation := self.table["correlation"]["correlated"]):
+            text += f" Under 'correlated', the correlation is {correlation:.2f}."
+        return text
 
     answer = verdict
 

@@ -69,9 +69,8 @@ def fit_diagonal(panel: Panel) -> tuple[Variances, Variances]:
 class _OneStock:
     def __init__(self, panel: Panel, column: int) -> None:
         self.y = np.ascontiguousarray(panel.y[:, [column]])
-        self.system, self.work, self.start = Panel(self.y, panel.s[:, [column]]).system(
-            np.zeros((1, 1)), np.ones(1)
-        )
+        alone = Panel(self.y, panel.s[:, [column]])
+        self.system, self.work, self.start = alone.system(np.zeros((1, 1)), np.ones(1))
         self.degrees = np.isfinite(self.y).sum() - 2
 
     def profile(self, ratio: float) -> tuple[float, float]:
@@ -110,9 +109,7 @@ def fit_joint(panel: Panel, near: Variances, groups: list[str] | None) -> Varian
         Q="equalvarcov" if groups is None else "diagonal and unequal", diffuse=True,
     )  # fmt: skip
     start = {"Q": step * (0.7 * states + 0.3), "R": np.diag(near.noise + near.Q.diagonal())}
-    start["D"] = -np.diag(
-        [_OneStock(panel, i).b_at(ratio) for i, ratio in enumerate(near.Q.diagonal() / near.noise)]
-    )
-    fit = model.fit("bfgs", start=start, tol=1e-6)
+    b = [_OneStock(panel, i).b_at(ratio) for i, ratio in enumerate(near.Q.diagonal() / near.noise)]
+    fit = model.fit("bfgs", start=start | {"D": -np.diag(b)}, tol=1e-6)
     Q, noise = Z @ fit.matrices["Q"] @ Z.T, fit.matrices["R"].diagonal()
     return Variances(Q, noise, 2 if groups is None else len(states), fit.converged)

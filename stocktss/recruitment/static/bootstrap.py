@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Generic
 
@@ -24,7 +25,7 @@ from stocktss.recruitment.static.bands import steepness_columns
 from stocktss.recruitment.static.estimates import Static
 from stocktss.recruitment.static.innovations import Resampler
 from stocktss.results import Result, Summary, Tables
-from stocktss.results.cautions import Cautions
+from stocktss.results.cautions import Caution, Cautions
 from stocktss.results.codes import FAILED_REFITS
 from stocktss.stats.intervals import bootstrap_bias, percentile_intervals
 from stocktss.text import table_text
@@ -127,21 +128,18 @@ def bootstrap_fit(
     params = pd.DataFrame(dict(zip(model.names, rows.T, strict=True)) | steepness_columns(model, rows), index)
     shares = {name: np.mean(side != 0) for name, side in solver.at_limits(rows).items()}
     at_limit = pd.Series(shares, dtype=float)
-    if flags := _flags(n, params, at_limit):
+    if flags := tuple(_flags(n, params, at_limit)):
         warn(" ".join(flags))
     logliks = pd.Series(loglik[kept], index, name="loglik")
     return RecruitmentBootstrap(fit, params, logliks, at_limit, method, seed, flags)
 
 
-def _flags(n: int, params: pd.DataFrame, at_limit: pd.Series) -> Cautions:
+def _flags(n: int, params: pd.DataFrame, at_limit: pd.Series) -> Iterator[Caution]:
     advice = "read the intervals, not the standard errors"
-    flags = [
-        CURVE_AT_LIMIT(f"{name} is at a limit in {share:.0%} of the replicates: {advice}.")
-        for name, share in at_limit[at_limit >= 0.01].items()
-    ]
+    for name, share in at_limit[at_limit >= 0.01].items():
+        yield CURVE_AT_LIMIT(f"{name} is at a limit in {share:.0%} of the replicates: {advice}.")
     if failed := n - len(params):
-        flags.append(FAILED_REFITS(f"{failed} of the {n} refits did not converge, and are left out."))
+        yield FAILED_REFITS(f"{failed} of the {n} refits did not converge, and are left out.")
     if "h" in params and (lost := params["h"].isna().sum()):
         cause = f"{lost} replicates have no unfished equilibrium"
-        flags.append(NO_STEEPNESS(f"{cause}, and are left out of the intervals of h and r0."))
-    return tuple(flags)
+        yield NO_STEEPNESS(f"{cause}, and are left out of the intervals of h and r0.")

@@ -40,14 +40,10 @@ def candidate_models(
     """The models for each table of pairs, and the number left out for want of pairs."""
     named = _by_name(as_choices("curves", curves))
     laws = [check_choice("errors", law, ERRORS) for law in as_choices("errors", errors)]
-    pairings = [
-        (law, order) for law, order in itertools.product(laws, orders) if law == "lognormal" or not any(order)
-    ]
+    pairings = [(law, order) for law in laws for order in orders if law == "lognormal" or not any(order)]
+    pairings = pairings or [(laws[0], orders[0])]  # with none left, the first is refused with its reason
     held, models, refusals = _fixed_by_curve(fixed, list(named)), [], []
-    # With no pairing left, the first is passed on to be refused with its reason.
-    for pairs, (name, curve), (law, order) in itertools.product(
-        tables, named.items(), pairings or [(laws[0], orders[0])]
-    ):
+    for pairs, (name, curve), (law, order) in itertools.product(tables, named.items(), pairings):
         values = dict(held[name])
         if order != (1, 0) and (1, 0) in orders:  # a fixed rho is for the AR(1) models alone
             values.pop("rho", None)

@@ -15,14 +15,10 @@ from stocktss.recruitment.likelihood.model import CurveModel
 _LEAST_MULTIPLIER = 1e-3  # stands in for a normal draw below zero
 
 
-def log_residuals(model: CurveModel, params: Array) -> Array:
-    return model.log_recruits - model.log_means(params[None])[0]
-
-
 def _filtered(model: CurveModel, params: Array, steps: int = 0) -> Arma:
     """The filter's state after the fit's residuals, at unit marginal variance."""
     arma = model.new_arma(steps)
-    arma_loglik(arma, params[model.sigma_place + 1 :].copy(), log_residuals(model, params), 0.0, 1.0)
+    arma_loglik(arma, params[model.sigma_place + 1 :].copy(), model.residuals(params), 0.0, 1.0)
     return arma
 
 
@@ -34,7 +30,7 @@ def standardised_residuals(model: CurveModel, params: Array) -> Array:
     if model.arma_names:
         arma = _filtered(model, params)
         return (arma.work.innovation * np.sqrt(arma.work.precision))[arma.step, 0] / sigma
-    e = log_residuals(model, params)
+    e = model.residuals(params)
     if model.errors != "gamma":
         return (e if model.errors == "lognormal" else np.expm1(e)) / sigma
     below = multiplier_cdf(np.array([ERRORS.index("gamma")]), np.array([sigma]), np.exp(e)[None])[0]
@@ -54,7 +50,7 @@ class Resampler:
 
     def __init__(self, model: CurveModel, params: Array, parametric: bool = False) -> None:
         self.errors, self.sigma, self.parametric = model.errors, params[model.sigma_place], parametric
-        self.mean, self.pool = model.log_means(params[None])[0], log_residuals(model, params)
+        self.mean, self.pool = model.log_means(params[None])[0], model.residuals(params)
         if model.arma_names:
             self.pool = self.sigma * standardised_residuals(model, params)
         if model.errors == "lognormal":

@@ -31,6 +31,7 @@ from stocktss.text import table_text
 
 _POINTS = 41
 _MAX_POINTS = 2000
+_SEVERAL_PEAKS = RIVAL_PEAK("The profile has several peaks: some values within the interval are rejected.")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -169,9 +170,7 @@ def _interval(
             text = f"The interval of {name} runs {word} the values tried, past {values[last]:.4g}."
             flags.append(OFF_THE_GRID(text))
     if (np.diff(inside) > 1).any():
-        flags.append(
-            RIVAL_PEAK("The profile has several peaks: some values within the interval are rejected.")
-        )
+        flags.append(_SEVERAL_PEAKS)
     return ends[0], ends[1], tuple(flags)
 
 

@@ -224,10 +224,9 @@ class _Quadrature:
             log_weights += log_softmax(-0.5 * _B_CENTRES**2 / (_B_PRIOR_SD**2 - _B_COMPONENT_SD**2))
         values = values.reshape(-1, self.values.size)
         nodes = self._run(values, b_variance.ravel())
-        loglik = nodes.loglik + (
-            log_ndtr(nodes.b_mean / np.sqrt(nodes.b_variance)) if self.b_is_truncated else 0
-        )
-        log_weights += np.where(np.isfinite(loglik), loglik, -np.inf).reshape(shape)
+        if self.b_is_truncated:
+            nodes.loglik[:] += log_ndtr(nodes.b_mean / np.sqrt(nodes.b_variance))
+        log_weights += np.where(np.isfinite(nodes.loglik), nodes.loglik, -np.inf).reshape(shape)
         if not np.isfinite(log_weights.max()):
             raise InputError("Under these priors and fixed values, no walk can give the observed recruits.")
         return _Grid(axes, values, b_variance.ravel(), log_weights)

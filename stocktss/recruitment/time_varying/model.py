@@ -65,7 +65,7 @@ def new_walk_model(
     kinds = _check_vary(check_choice("The curve of a time-varying fit", curve, WALK_CURVES), vary)
     if fixed is not None and not isinstance(fixed, Mapping):
         raise InputError(f"fixed must be a dict such as {{'sigma': 0.4}}; got {fixed!r}.")
-    known = ["a", "b", *pairs.columns[2:], "sigma", *(f"sigma_{name}" for name in kinds)]
+    known = ["a", "b", *pairs.columns.tolist()[2:], "sigma", *(f"sigma_{name}" for name in kinds)]
     if len(set(known)) < len(known):
         raise InputError(f"Two parameters have one name among {', '.join(known)}: rename the covariate.")
     held = {check_choice("A name in fixed", name, known): value for name, value in (fixed or {}).items()}
@@ -82,7 +82,7 @@ def new_walk_model(
         raise InputError(
             "A multiplicative walk cannot leave b = 0: start it above zero, or make it additive."
         )
-    model = WalkModel(new_model(pairs, curve, fixed=held), kinds, steps, ratios)
+    model = WalkModel(new_model(pairs, curve, fixed=held or None), kinds, steps, ratios)
     require_pairs(pairs, model.n_params, model.description)
     return model
 

@@ -283,12 +283,11 @@ class TimeVaryingFit(FittedCurve):
             "",
             *self._criteria_lines(),
         ]
-        if self.variances == "integrated":
+        if self._posterior:
+            drift = f"Probability of drift, from even odds: {self.p_drift:.2f}."
             lines += ["", f"Productivity in {path.index[-1]} against earlier periods:"]
             lines += [table_text(self.compare_periods().round(2)), ""]
-            lines.append(
-                wrap(f"Probability of drift, from even odds: {self.p_drift:.2f}. Priors: {self.priors}.")
-            )
+            lines.append(wrap(f"{drift} Priors: {self.priors}."))
         return Summary("\n".join([*terms.with_definitions(lines, _TERMS), *caution_lines(self.flags)]))
 
     def _tables(self) -> Tables:
@@ -304,10 +303,8 @@ class TimeVaryingFit(FittedCurve):
     def _states(self) -> WalkStates:
         if self._posterior:
             return WalkStates.averaged(self._posterior)
-        known = [*self._model.static.fixed, *self.at_limit]
-        return WalkStates(
-            self._solver, self._values, self._start_variances, known, self.method == "unscented"
-        )
+        known, unscented = [*self._model.static.fixed, *self.at_limit], self.method == "unscented"
+        return WalkStates(self._solver, self._values, self._start_variances, known, unscented)
 
     @cached_property
     def _averaged(self) -> tuple[WalkStates, WalkPosterior]:

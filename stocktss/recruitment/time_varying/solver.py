@@ -39,7 +39,7 @@ class WalkSolver:
         """The kernel's arrays, holding the model's own data. A start of infinite variance is diffuse."""
         years, model = self.model.static.years, self.model
         step, identity = years - years[0], np.eye(self.n_states)
-        y, zero = np.full((step[-1] + 1, 1), np.nan), 0 * identity
+        y, zero = np.full((step[-1] + 1, 1), np.nan), np.zeros(identity.shape)
         y[step, 0] = model.static.log_recruits - self.static.log_r_unit
         diffuse = np.isinf(start_variances)
         V0 = identity * np.where(diffuse, 0.0, start_variances)
@@ -47,8 +47,9 @@ class WalkSolver:
         Z[step, 0, 2:] = self.static.problem.covariates.T
         system = new_system(B=identity, u=zero[0], Q=zero, Z=Z, a=Z[:, :, 0], R=0, x0=zero[0], V0=V0)
         ratios = np.array([model.ratios.get(name, np.nan) for name in "ab"])
-        spread = np.where(diffuse, _SPREAD, np.inf)
-        start = new_diffuse_start(system, diffuse, spread) if diffuse.any() else KNOWN_START
+        start = KNOWN_START
+        if diffuse.any():
+            start = new_diffuse_start(system, diffuse, np.where(diffuse, _SPREAD, np.inf))
         path = np.zeros((len(y) + 1, self.n_states))
         return Walk(
             self.ricker, self.additive_a, self.logged_b, model.is_linear, "a" in model.steps, ratios, self.s,

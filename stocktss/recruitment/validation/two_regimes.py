@@ -23,9 +23,8 @@ class TwoRegimes(MarkovRegression):
     def __init__(self, pairs: pd.DataFrame, fitted: pd.DataFrame) -> None:
         x, scale = pairs.drop(columns="recruits"), fitted.drop(columns="recruits")
         x = (x - scale.mean().mask(scale.columns == "ssb", 0.0)) / scale.std()
-        super().__init__(
-            np.log(pairs["recruits"] / pairs["ssb"]).to_numpy(), 2, exog=x.to_numpy(), switching_exog=False
-        )
+        y = np.log(pairs["recruits"] / pairs["ssb"])
+        super().__init__(y.to_numpy(), 2, exog=x.to_numpy(), switching_exog=False)
         self.gaps = np.diff(pairs.index, prepend=pairs.index[0] - 1)
 
     def regime_transition_matrix(self, params: Array, exog_tvtp: Any = None) -> Array:

@@ -30,10 +30,7 @@ def data_facts(data: pd.DataFrame) -> dict[str, object]:
     facts: dict[str, object] = {"Pairs": len(data), "Years of spawning": list_years(data.index)}
     for name, column in (("SSB", "ssb"), ("Recruits", "recruits")):
         facts[name] = f"{data[column].min():,.6g} to {data[column].max():,.6g}"
-    optional = {
-        "Years excluded": list_years(excluded_pairs(data).index),
-        "Covariates": list(data.columns[2:]),
-    }
+    optional = {"Years excluded": list_years(excluded_pairs(data).index), "Covariates": list(data)[2:]}
     return facts | {name: value for name, value in optional.items() if value}
 
 

@@ -116,3 +116,14 @@ def test_the_command_names_a_bad_year(tmp_path, capsys):
     table.to_csv(tmp_path / "sr.csv", index=False)
     assert main(["recruitment", str(tmp_path / "sr.csv")]) == 2
     assert "1999" in capsys.readouterr().err
+
+
+def test_a_report_of_a_walk_without_drift_gives_the_verdict_once(tmp_path):
+    pd.read_csv(EXAMPLE).head(20).to_csv(early := tmp_path / "early.csv", index=False)
+    flags = (
+        f"--lag 0 --curves ricker --time-varying --test-size 19 --seed 1 --jobs 1 --out {tmp_path / 'out'}"
+    )
+    assert not main(["recruitment", str(early), *flags.split()])
+    page = " ".join((tmp_path / "out" / "report.html").read_text(encoding="utf-8").split())
+    assert page.count("Drift is neither shown nor ruled out") == 1
+    assert page.count("The test of drift is of") == 1
