@@ -70,8 +70,8 @@ def blend_at(blim: float, pairs: pd.DataFrame, n: int, **options: Any) -> Blend:
         warn(text)
     models = models.assign(probability=np.divide(counts, n)).sort_values("probability", ascending=False)
     fits = free.fits | {AT_BLIM: next(iter(sticks.fits.values()))}
-    changed = {"table": table, "flags": tuple(flags), "models": models, "fits": fits}
-    return Blend(**vars(sticks) | changed, at_blim=order >= len(kept))
+    fields = vars(sticks) | {"table": table, "flags": tuple(flags), "models": models, "fits": fits}
+    return Blend(**fields, at_blim=order >= len(kept))
 
 
 def _free_curves(pairs: pd.DataFrame, n: int, options: dict[str, Any]) -> FittedEnsemble:
