@@ -70,8 +70,9 @@ def blend_at(blim: float, pairs: pd.DataFrame, n: int, **options: Any) -> Blend:
         warn(text)
     models = models.assign(probability=np.divide(counts, n)).sort_values("probability", ascending=False)
     fits = free.fits | {AT_BLIM: next(iter(sticks.fits.values()))}
-    fields = vars(sticks) | {"table": table, "flags": tuple(flags), "models": models, "fits": fits}
-    return Blend(**fields, at_blim=order >= len(kept))
+    fields = vars(sticks).copy()
+    fields.update(table=table, flags=tuple(flags), models=models, fits=fits, at_blim=order >= len(kept))
+    return Blend(**fields)
 
 
 def _free_curves(pairs: pd.DataFrame, n: int, options: dict[str, Any]) -> FittedEnsemble:

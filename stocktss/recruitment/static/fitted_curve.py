@@ -1,5 +1,7 @@
 """What static and time-varying fits share: their criteria, and how well they follow the data."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any

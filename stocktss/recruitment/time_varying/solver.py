@@ -1,65 +1,30 @@
-"""Sets a time-varying model up for the filter and the compiled search, in the units of ``search_units``."""
+"""Sets a time-varying model up for the compiled search."""
 
 import math
 
 import numpy as np
 
 from stocktss.arrays import Array
-from stocktss.kalman.diffuse import KNOWN_START, new_diffuse_start
-from stocktss.kalman.system import new_states, new_system, new_workspace, zeros_like
+from stocktss.kalman.system import zeros_like
 from stocktss.optimise import new_search
 from stocktss.recruitment.likelihood.parameter_limits import Box, new_box
-from stocktss.recruitment.likelihood.solver import Solver
-from stocktss.recruitment.time_varying.likelihood import EFFECTS, LOG_A, NOISE, STEP_A, STEP_B, B, Walk
+from stocktss.recruitment.time_varying.likelihood import EFFECTS, LOG_A, NOISE, STEP_A, STEP_B, B
 from stocktss.recruitment.time_varying.model import WalkModel
+from stocktss.recruitment.time_varying.scaled import ScaledWalk
 from stocktss.recruitment.time_varying.search import WalkOptima, WalkScratch, solve_walks
 from stocktss.recruitment.time_varying.starts import fill_starts, start_table
 
 NAMES = ("a", "b", "sigma_a", "sigma_b", "sigma")  # what each of the search's values sets
 
 _ADDITIVE_A_PRIOR, _LOG_B_PRIOR = 1.0, 4.0  # the variances of starts that do not enter linearly
-_SPREAD = 0.01  # the rough variance of a state, given the data
 
 
-class WalkSolver:
+class WalkSolver(ScaledWalk):
     """Fits one time-varying model to any recruits at its SSB. It keeps no state between calls."""
 
     def __init__(self, model: WalkModel) -> None:
-        self.model, self.static, name = model, Solver(model.static), model.static.name
-        self.s, self.ricker = self.static.problem.ssb, name == "ricker"
-        self.additive_a = model.vary.get("a") == "additive"
-        self.logged_b = model.vary.get("b") == "multiplicative"
-        self.a_unit = math.exp(self.static.log_r_unit) / self.static.ssb_unit**self.ricker
-        self.b_unit = float(self.static.units[0])
-        self.effect_units = self.static.units[2:]
-        self.n_states = 2 + self.effect_units.size
+        super().__init__(model)
         self.held, self.limits = self._held(), self._limits()
-
-    def new_walk(self, start_variances: Array) -> Walk:
-        """The kernel's arrays, holding the model's own data. A start of infinite variance is diffuse."""
-        years, model = self.model.static.years, self.model
-        step, identity = years - years[0], np.eye(self.n_states)
-        y, zero = np.full((step[-1] + 1, 1), np.nan), np.zeros(identity.shape)
-        y[step, 0] = model.static.log_recruits - self.static.log_r_unit
-        diffuse = np.isinf(start_variances)
-        V0 = identity * np.where(diffuse, 0.0, start_variances)
-        Z = np.zeros((len(y), 1, self.n_states))
-        Z[step, 0, 2:] = self.static.problem.covariates.T
-        system = new_system(B=identity, u=zero[0], Q=zero, Z=Z, a=Z[:, :, 0], R=0, x0=zero[0], V0=V0)
-        ratios = np.array([model.ratios.get(name, np.nan) for name in "ab"])
-        start = KNOWN_START
-        if diffuse.any():
-            start = new_diffuse_start(system, diffuse, np.where(diffuse, _SPREAD, np.inf))
-        path = np.zeros((len(y) + 1, self.n_states))
-        return Walk(
-            self.ricker, self.additive_a, self.logged_b, model.is_linear, "a" in model.steps, ratios, self.s,
-            self.static.problem.log_ssb, step, y, path, system, new_workspace(system, y), start, new_states(system, y),
-        )  # fmt: skip
-
-    def step_units(self, log_a0: float) -> Array:
-        """The size of a unit step of a and of b, in the user's units."""
-        a = self.a_unit * math.exp(log_a0) if self.additive_a else 1.0
-        return np.array([a, 1.0 if self.logged_b else self.b_unit])
 
     def _held(self) -> Array:
         """The values that no search moves, and NaN for the others."""

@@ -30,7 +30,7 @@ from stocktss.recruitment.time_varying.likelihood import (
     walk_loglik,
 )
 from stocktss.recruitment.time_varying.mixture import Mixture, quantile
-from stocktss.recruitment.time_varying.solver import WalkSolver
+from stocktss.recruitment.time_varying.scaled import ScaledWalk
 from stocktss.recruitment.time_varying.unscented import unscented_filter, unscented_smoother
 
 _FILTER_PRIOR, _AVERAGED_FILTER_PRIOR = 1e4, 100.0  # that prior's variance; the states are near 1 in size
@@ -56,17 +56,17 @@ class WalkStates:
     """Everything that follows from a walk's values: its states as mixtures, with each component's variances."""
 
     def __init__(
-        self, solver: WalkSolver, values: Array, start_variances: Array, known: Sequence[str], unscented: bool
+        self, scaled: ScaledWalk, values: Array, start_variances: Array, known: Sequence[str], unscented: bool
     ) -> None:
         """The starts of the parameters in ``known`` have no uncertainty."""
-        self.solver, self.log_a0, self._unscented = solver, values[LOG_A], unscented
+        self.scaled, self.log_a0, self._unscented = scaled, values[LOG_A], unscented
         self._values, self._start_variances = values.copy(), start_variances
         self._filter_prior = _FILTER_PRIOR
         walk = self._new_estimator()[0]
         self.steps, self.noise = walk.system.Q.diagonal(0, 1, 2), walk.system.R[0]
         self.rows, self.sigma = walk.step + 1, math.sqrt(values[NOISE])
-        self.step_sd = np.sqrt(self.steps[0, :2]) * solver.step_units(self.log_a0)
-        names = solver.model.static.names[:-1]
+        self.step_sd = np.sqrt(self.steps[0, :2]) * scaled.step_units(self.log_a0)
+        names = scaled.model.static.names[:-1]
         self._estimated = [i for i, name in enumerate(names) if name not in known and not start_variances[i]]
 
     def _new_estimator(self, filtering: bool = False) -> tuple[Walk, StateEstimator]:
@@ -74,7 +74,7 @@ class WalkStates:
         variances = self._start_variances
         if filtering and np.isinf(variances[:2]).all():
             variances = np.minimum(variances, self._filter_prior)
-        walk = self.solver.new_walk(variances)
+        walk = self.scaled.new_walk(variances)
         walk_loglik(walk, self._values, False)
         return walk, StateEstimator(walk.system, walk.y, walk.work, walk.start, walk.smoothed)
 
@@ -114,13 +114,13 @@ class WalkStates:
     @classmethod
     def averaged(cls, posterior: WalkPosterior) -> "WalkStates":
         """The posterior's paths. Filtered states and innovations are those at its medians."""
-        solver, median = posterior.solver, posterior.paths.quantile(0.0)
+        scaled, median = posterior.solver, posterior.paths.quantile(0.0)
         values, start_variances = posterior.values.copy(), posterior.start_variances.copy()
         values[EFFECTS:], start_variances[2:] = median[-1, 2:], 0.0
-        values[B] = math.exp(median[0, 1]) if solver.logged_b else median[0, 1]
+        values[B] = math.exp(median[0, 1]) if scaled.logged_b else median[0, 1]
         if not posterior.steps[:, 1].any():
             start_variances[1] = 0.0
-        states = cls(solver, values, start_variances, list(solver.model.static.fixed), False)
+        states = cls(scaled, values, start_variances, list(scaled.model.static.fixed), False)
         states.smoothed, states.median = posterior.paths, median
         states._filter_prior = _AVERAGED_FILTER_PRIOR
         states.steps, states.noise = posterior.steps, posterior.noise
@@ -129,34 +129,34 @@ class WalkStates:
     def ahead(self, steps: int) -> Mixture:
         """The states in each of the next years."""
         last = self.smoothed.rows(np.full(steps, -1))
-        step_cov = self.steps[:, None, :, None] * np.eye(self.solver.n_states)
+        step_cov = self.steps[:, None, :, None] * np.eye(self.scaled.n_states)
         return replace(last, cov=last.cov + np.arange(1, steps + 1)[:, None, None] * step_cov)
 
     def natural(self, states: Array) -> Array:
         """a and b in the user's units, along the last axis."""
-        solver, x_a, x_b = self.solver, states[..., 0], states[..., 1]
+        scaled, x_a, x_b = self.scaled, states[..., 0], states[..., 1]
         with np.errstate(over="ignore"):
-            a = x_a * np.exp(self.log_a0) if solver.additive_a else np.exp(x_a)
-            b = np.where(x_b > -200, np.exp(x_b), 0.0) if solver.logged_b else x_b
-        return np.stack([a * solver.a_unit, b * solver.b_unit], axis=-1)
+            a = x_a * np.exp(self.log_a0) if scaled.additive_a else np.exp(x_a)
+            b = np.where(x_b > -200, np.exp(x_b), 0.0) if scaled.logged_b else x_b
+        return np.stack([a * scaled.a_unit, b * scaled.b_unit], axis=-1)
 
     def table(self, law: Mixture, critical: float) -> pd.DataFrame:
         """a and b with their intervals, a row for each row of ``law``."""
         estimate = self.natural(self.median if law is self.smoothed else law.quantile(0.0))
         lower, upper = (self.natural(law.quantile(z)) for z in (-critical, critical))
         lower[:, 0] = np.maximum(lower[:, 0], 0)
-        if "b" not in self.solver.model.vary:
+        if "b" not in self.scaled.model.vary:
             lower[:, 1] = np.maximum(lower[:, 1], 0)
         ends = {"": estimate, "_lower": lower, "_upper": upper}
         return pd.DataFrame({name + end: v[:, i] for i, name in enumerate("ab") for end, v in ends.items()})
 
     def log_curve(self, states: Array, ssb: Array, covariates: Array) -> tuple[Array, Array]:
         """log R for ``states[k, i]`` at ``ssb[i]`` and the centred ``covariates[:, i]``, and its gradient."""
-        solver, found = self.solver, np.empty((*states.shape[:2], 3))
-        kind, s = (solver.ricker, solver.additive_a, solver.logged_b), ssb / solver.static.ssb_unit
+        scaled, found = self.scaled, np.empty((*states.shape[:2], 3))
+        kind, s = (scaled.ricker, scaled.additive_a, scaled.logged_b), ssb / scaled.static.ssb_unit
         fill_log_means(*kind, self.log_a0, np.ascontiguousarray(states), s, found)
-        effects = np.broadcast_to(covariates.T * solver.effect_units, states[..., 2:].shape)
-        log_r = found[..., 0] + (effects * states[..., 2:]).sum(axis=2) + solver.static.log_r_unit
+        effects = np.broadcast_to(covariates.T * scaled.effect_units, states[..., 2:].shape)
+        log_r = found[..., 0] + (effects * states[..., 2:]).sum(axis=2) + scaled.static.log_r_unit
         return log_r, np.concatenate([found[..., 1:], effects], axis=2)
 
     def bands(self, law: Mixture, ssb: Array, covariates: Array, critical: float) -> Array:
