@@ -19,9 +19,7 @@ from stocktss.io.tables.source import FilePath
 from stocktss.io.tables.table import Format, Missing, Table, open_table
 from stocktss.text import counted
 
-_CATCH_NAMES = words(
-    "catch catches caton landings tonnes tons value weight captura capturas desembarque fangst"
-)
+_CATCHES = words("catch catches caton landings tonnes tons value weight captura capturas desembarque fangst")
 
 
 @naming_the_kind
@@ -82,7 +80,7 @@ def _area_columns(table: Table, years: Years, others: list[int], chosen: annual.
     """None in a wide table. Beside a column of catch, one called area is labels even if numeric."""
     usual = AREA_NAMES | {"icesarea"}
     found = annual.series_columns(table, years, others, chosen, usual)
-    return found or (table.matching(usual) if table.matching(_CATCH_NAMES) else [])
+    return found or (table.matching(usual) if table.matching(_CATCHES) else [])
 
 
 def _summed(
@@ -90,7 +88,7 @@ def _summed(
 ) -> tuple[pd.DataFrame, str]:
     group, names = annual.groups(table, areas)
     annual.check_series(len(names), table.source)
-    value = annual.value_column_of(table, others, value_column, _CATCH_NAMES)
+    value = annual.value_column_of(table, others, value_column, _CATCHES)
     for j in others:
         if j != value and table.is_text(j):
             _check_summable(table, j)

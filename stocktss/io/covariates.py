@@ -171,9 +171,8 @@ def _seasonal(
         return None, "", {}
     middles = {label: seasons.middle(to_season(label)) for label in dict.fromkeys(labels)}
     if len(set(middles.values())) < len(middles):
-        raise InputError(
-            f"{table.source}: two of the seasons {quoted_list(middles, 14)} have one middle month."
-        )
+        shown = quoted_list(middles, 14)
+        raise InputError(f"{table.source}: two of the seasons {shown} have one middle month.")
     month = np.array([middles[label] for label in labels])
     annual.check_once(table.take(rows), years[rows] * 12 + month, "year and season", "Keep one.")
     frame = annual.spread(years[rows], month - 1, numbers, NAMES).set_axis(range(1, 13), axis=1)

@@ -34,18 +34,16 @@ def read_polygons(path: FilePath, *, encoding: str | None = None) -> dict[str, o
 
     source = as_path(path).name
     if as_path(path).suffix.lower() in (".shp", ".gpkg", ".kml", ".kmz"):
-        raise InputError(
-            f"{source} is not GeoJSON. Convert it: ogr2ogr -t_srs EPSG:4326 out.geojson {source}"
-        )
+        advice = f"Convert it: ogr2ogr -t_srs EPSG:4326 out.geojson {source}"
+        raise InputError(f"{source} is not GeoJSON. {advice}")
     text = read_text(path, encoding)
     try:
         given = json.loads(text, parse_int=partial(_number, source), parse_float=partial(_number, source))
         features = _features(given, source)
         as_polygon(features, source)
     except json.JSONDecodeError as error:
-        raise InputError(
-            f"{source}, row {error.lineno}, column {error.colno} is not JSON: {error.msg}."
-        ) from None
+        place = f"{source}, row {error.lineno}, column {error.colno}"
+        raise InputError(f"{place} is not JSON: {error.msg}.") from None
     except RecursionError:
         raise InputError(f"{source} is nested too deeply to be GeoJSON.") from None
     return {"type": "FeatureCollection", "features": features}

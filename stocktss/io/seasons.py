@@ -71,9 +71,8 @@ def seasons_within(labels: Mapping[int, str], wanted: list[int], source: str) ->
     inside = [m for m in wanted if m in labels and set(to_season(labels[m])) <= set(wanted)]
     chosen = inside or [month for month in wanted if month in labels]
     if not chosen:
-        raise InputError(
-            f"{source} has only the seasons {quoted_list(labels.values(), 12)}. Set {option('months')}."
-        )
+        advice = f"Set {option('months')}."
+        raise InputError(f"{source} has only the seasons {quoted_list(labels.values(), 12)}. {advice}")
     if {month for m in chosen for month in to_season(labels[m])} != set(wanted):
         nearest = quoted_list((labels[month] for month in chosen), 12)
         tell(source, f"its seasons do not make up {season_name(wanted)}; the nearest are used: {nearest}.")
@@ -94,8 +93,7 @@ def season_means(monthly: pd.DataFrame, season: list[int], last: int, least: int
             shown = listed(f"{year} ({count[year]} of {len(season)} months)" for year in years)
             tell(source, f"part years {shown} are {fate}.")
     if not (count >= least).any():
-        raise InputError(
-            f"{source}: no year has {least} of the months. Set {option('months')} or {option('min_months')}."
-        )
+        advice = f"Set {option('months')} or {option('min_months')}."
+        raise InputError(f"{source}: no year has {least} of the months. {advice}")
     means = picked.mean(axis=1).where(count >= least)
     return means.loc[means.first_valid_index() : means.last_valid_index()]

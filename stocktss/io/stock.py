@@ -120,9 +120,8 @@ def read_content(
         title, files = lowestoft.find_files(file, text, n_file, f_file, form.encoding)
         return Assessment(file.name, title, *lowestoft.read_set(files, form), files=files)
     if n_file or f_file:
-        raise InputError(
-            f"{file.name} is not a Lowestoft set, so it takes no {option('n_file')} or {option('f_file')}."
-        )
+        options = f"{option('n_file')} or {option('f_file')}"
+        raise InputError(f"{file.name} is not a Lowestoft set, so it takes no {options}.")
     if SYNTHESIS.match(text[:200]):
         return Assessment(file.name, file.resolve().parent.name, *synthesis.read_report(text, file.name))
     if not is_r(data):
@@ -175,9 +174,8 @@ def opened(path: FilePath, encoding: str | None) -> Opened:
         found = found or [f for f in inside.values() if lowestoft.is_catch_name(f)]
         if len(found) != 1:
             several = f" It has {quoted_list(f.name for f in found)}." if found else ""
-            raise InputError(
-                f"{file} is a folder. Name the table, Lowestoft index file or Report.sso in it.{several}"
-            )
+            advice = f"Name the table, Lowestoft index file or Report.sso in it.{several}"
+            raise InputError(f"{file} is a folder. {advice}")
         file = found[0]
     return open_file(file, encoding)
 

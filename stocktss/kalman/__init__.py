@@ -16,7 +16,7 @@ Nothing here allocates once the arrays exist, so another kernel can change a sys
     run_score(system, work, score)           # for u, Q, a, R, x0 and V0
     run_loading_score(system, work, states, score)    # for B and Z; needs run_smoother
 
-Some states may start diffuse, with a flat prior, and V0 may be of any size::
+With ``diffuse`` and ``moments``, some states may start with a flat prior, and V0 may be of any size::
 
     start = new_diffuse_start(system, [True, False])
 
@@ -29,15 +29,8 @@ Some states may start diffuse, with a flat prior, and V0 may be of any size::
     estimator.moments("filtered")
 """
 
-from stocktss.kalman.diffuse import (
-    DiffuseStart,
-    new_diffuse_start,
-    run_diffuse_filter,
-    run_diffuse_score,
-    run_diffuse_smoother,
-)
+# ruff: noqa: F401
 from stocktss.kalman.filter import run_filter
-from stocktss.kalman.moments import StateEstimator
 from stocktss.kalman.score import run_loading_score, run_score
 from stocktss.kalman.simulate import rebuild, simulate, simulate_each
 from stocktss.kalman.smoother import run_backward, run_smoother
@@ -52,27 +45,4 @@ from stocktss.kalman.system import (
     zeros_like,
 )
 
-__all__ = [
-    "DiffuseStart",
-    "StateEstimator",
-    "States",
-    "System",
-    "Workspace",
-    "new_diffuse_start",
-    "new_states",
-    "new_system",
-    "new_workspace",
-    "rebuild",
-    "run_backward",
-    "run_diffuse_filter",
-    "run_diffuse_score",
-    "run_diffuse_smoother",
-    "run_filter",
-    "run_loading_score",
-    "run_score",
-    "run_smoother",
-    "simulate",
-    "simulate_each",
-    "with_correlated_errors",
-    "zeros_like",
-]
+__all__ = [name for name in dir() if callable(globals()[name])]  # all that is imported above

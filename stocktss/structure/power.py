@@ -165,9 +165,8 @@ def _truths(fit: MARSSFit | Ranking) -> list[MARSSFit]:
     if isinstance(fit, Ranking):
         return [fit.model(name) for name in fit.hypotheses.index[np.isfinite(fit.hypotheses["aicc"])][:50]]
     if not isinstance(fit, MARSSFit):
-        raise InputError(
-            f"fit must be a MARSS fit, such as ranking.preferred, or a ranking; got {type(fit).__name__}."
-        )
+        kind = type(fit).__name__
+        raise InputError(f"fit must be a MARSS fit, such as ranking.preferred, or a ranking; got {kind}.")
     return [fit]
 
 

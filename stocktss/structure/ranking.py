@@ -209,11 +209,8 @@ class Ranking(Result):
         """The parameters, with intervals, of the best model for each set of covariates."""
         rows = self.table[np.isfinite(self.table["aicc"])].drop_duplicates("covariates")
         labels = ["covariates", *rows.columns[: rows.columns.get_loc("covariates")], "delta_aicc"]
-        parts = [
-            self.model(row).conf_int(level).reset_index().set_axis([row] * k)
-            for row, k in zip(rows.index, rows["n_params"], strict=True)
-        ]
-        return rows[labels].join(pd.concat(parts)).reset_index(drop=True)
+        parts = {row: self.model(row).conf_int(level).reset_index() for row in rows.index}
+        return rows[labels].join(pd.concat(parts).droplevel(1)).reset_index(drop=True)
 
     def bootstrap(
         self,

@@ -117,9 +117,8 @@ def _named(fits: Mapping[str, SurveyFit] | Sequence[SurveyFit]) -> dict[str, Sur
         raise InputError("fits must be two or more results of fit_survey, in a list or by name.")
     names = list(map(str, fits)) if isinstance(fits, Mapping) else [fit.label for fit in each]
     if len(set(names)) < len(names):
-        raise InputError(
-            f"Two of the models are both {max(names, key=names.count)!r}. Drop one, or name them."
-        )
+        advice = "Drop one, or name them."
+        raise InputError(f"Two of the models are both {max(names, key=names.count)!r}. {advice}")
     first = each[0]._data
     for name, data in zip(names, (fit._data for fit in each), strict=True):
         if not (np.array_equal(data.catch, first.catch) and np.array_equal(data.year, first.year)):
@@ -128,7 +127,6 @@ def _named(fits: Mapping[str, SurveyFit] | Sequence[SurveyFit]) -> dict[str, Sur
                 "cannot be compared. Give both one response, and drop the hauls that lack any covariate."
             )
         if data.counts != first.counts:
-            raise InputError(
-                f"{name} and {names[0]} cannot be compared: one gives probabilities of counts, and one densities."
-            )
+            reason = "one gives probabilities of counts, and one densities"
+            raise InputError(f"{name} and {names[0]} cannot be compared: {reason}.")
     return dict(zip(names, each, strict=True))

@@ -59,15 +59,13 @@ def _lopsided_groups(hauls: Hauls) -> Iterator[Caution]:
     for where, labels, fixed, zero in groups:
         share, borrowed = caught.groupby(labels).mean(), "the estimate there leans on the rest"
         if (share == 0).any():
-            yield codes.NO_CATCH(
-                f"Nothing was caught {where} {listed(share.index[share == 0], None)}: {zero if fixed else borrowed}."
-            )
+            empty = listed(share.index[share == 0], None)
+            yield codes.NO_CATCH(f"Nothing was caught {where} {empty}: {zero if fixed else borrowed}.")
         share = caught[hauls.active].groupby(labels[hauls.active]).mean()
         if delta and (share == 1).any():
             result = "presence there is taken as certain" if fixed else borrowed
-            yield codes.NO_EMPTY_HAUL(
-                f"No haul was empty {where} {listed(share.index[share == 1], None)}: {result}."
-            )
+            full = listed(share.index[share == 1], None)
+            yield codes.NO_EMPTY_HAUL(f"No haul was empty {where} {full}: {result}.")
 
 
 def estimate_flags(hauls: Hauls, model: Laplace, estimate: LaplaceEstimate) -> Iterator[Caution]:
@@ -89,9 +87,8 @@ def parameter_flags(params: pd.Series, spacing: float, length: float) -> Iterato
     for part, own in parts.items():
         yield from _field_flags(own, part, spacing, length)
     if params.get("anisotropy_ratio", 1) > 20:
-        yield codes.EXTREME_FIELD(
-            "The range is over 20 times as long one way as the other: refit without anisotropy."
-        )
+        advice = "refit without anisotropy."
+        yield codes.EXTREME_FIELD(f"The range is over 20 times as long one way as the other: {advice}")
     yield from map(codes.FAMILY_LIMIT, _limits_reached(params))
 
 
@@ -130,25 +127,22 @@ def _field_flags(params: pd.Series, part: str, spacing: float, length: float) ->
 def ground_flags(shares: dict[int, float], distance: float) -> Iterator[Caution]:
     """``shares`` are those of each year's index that lie more than ``distance`` from its hauls."""
     if years := [f"{year} ({share:.0%})" for year, share in shares.items() if share > 0.25]:
-        yield codes.UNFISHED_GROUND(
-            f"Much of the index is from ground over {distance:.0f} km from the year's hauls in {listed(years, None)}."
-        )
+        ground = f"ground over {distance:.0f} km from the year's hauls"
+        yield codes.UNFISHED_GROUND(f"Much of the index is from {ground} in {listed(years, None)}.")
 
 
 def index_flags(index: pd.DataFrame, doubtful: list[int], lockstep: bool, patchy: bool) -> Iterator[Caution]:
     """``doubtful`` are the years with a huge bias correction. In ``lockstep``, areas cannot change apart."""
     if patchy:
-        yield codes.PATCHY(
-            "The fish are patchy (a field SD is above 1), so these first-order intervals are too narrow."
-        )
+        cause = "The fish are patchy (a field SD is above 1)"
+        yield codes.PATCHY(f"{cause}, so these first-order intervals are too narrow.")
     if lockstep:
         yield codes.AREAS_IN_STEP(
             "Without a spatiotemporal field the areas share one trend by construction, so their indices are "
             "no evidence on stock structure."
         )
     if years := listed(doubtful, None):
-        yield codes.LARGE_CORRECTION(
-            f"The bias correction in {years} is too large to trust: few hauls inform those cells."
-        )
+        reason = "few hauls inform those cells"
+        yield codes.LARGE_CORRECTION(f"The bias correction in {years} is too large to trust: {reason}.")
     if years := listed(index.index[index["log_se"] > 1.5].unique(), None):
         yield codes.VAGUE_INDEX(f"The index in {years} is barely known: its log error is above 1.5.")

@@ -43,9 +43,8 @@ class Predictor:
         names = [term.name for term in surface.hauls.terms if term.shape != "random"]
         at = {} if at is None else at
         if not isinstance(at, Mapping) or not all(map(pd.api.types.is_scalar, at.values())):
-            raise InputError(
-                "at must give one value for each covariate that it names, as in {'gear': 'GOV'}."
-            )
+            example = "{'gear': 'GOV'}"
+            raise InputError(f"at must give one value for each covariate that it names, as in {example}.")
         for name in at.keys() - set(names):
             known = ", ".join(names) or "none"
             raise InputError(f"at: {name!r} is not one of the covariates ({known}).{suggest(name, names)}")
@@ -93,11 +92,8 @@ class Predictor:
             most = (design.covariates(hauls.active_rows) @ slopes).max()
             beyond |= possible & (design.covariates(self.rows) @ slopes > most + 1)
         if beyond.any():
-            warn(
-                f"In {beyond.sum():,} cells the covariates lie beyond the hauls' and raise density to "
-                "over 2.7 times any haul's. Check their units, or drop those cells.",
-                InputWarning,
-            )
+            fault = "the covariates lie beyond the hauls' and raise density to over 2.7 times any haul's"
+            warn(f"In {beyond.sum():,} cells {fault}. Check their units, or drop those cells.", InputWarning)
 
     def predict(self, level: float) -> pd.DataFrame:
         z, tables = normal_reach(level), []

@@ -2,14 +2,13 @@
 
 import functools
 from collections.abc import Sequence
-from concurrent.futures import Executor
 from dataclasses import asdict
-from typing import Any
+from typing import Any, Unpack
 
 import pandas as pd
 
 from stocktss.errors import InputError, InputWarning, Notes, held_warnings, warn
-from stocktss.parallel import parallel_map
+from stocktss.parallel import Workers, parallel_map
 from stocktss.survey.compare import SurveyRanking, compare_survey_fits
 from stocktss.survey.data.columns import Rows
 from stocktss.survey.data.design import LABELS, usual_shape
@@ -23,17 +22,11 @@ from stocktss.survey.survey_set import FittedSurvey, SurveyHauls, SurveySet, Sur
 
 
 def fit_surveys(
-    surveys: Sequence[SurveyHauls],
-    settings: SurveySettings,
-    *,
-    n_jobs: int | None = None,
-    executor: Executor | None = None,
-    progress: bool | None = None,
+    surveys: Sequence[SurveyHauls], settings: SurveySettings, **workers: Unpack[Workers]
 ) -> SurveySet:
     """Fit and index each survey. Warnings, and the first error, come in their order whatever the workers."""
     attempt = functools.partial(_attempt, settings, [])
-    items = list(enumerate(surveys))
-    outcomes = parallel_map(attempt, items, n_jobs=n_jobs, executor=executor, progress=progress)
+    outcomes = parallel_map(attempt, list(enumerate(surveys)), **workers)
     fitted, several = {}, len(surveys) > 1
     for survey, (outcome, notes) in zip(surveys, outcomes, strict=True):
         for message, category in notes:
@@ -65,20 +58,13 @@ def _fit(survey: SurveyHauls, settings: SurveySettings) -> FittedSurvey:
     column = Rows(hauls, "hauls", "haul").column
     given = [model.covariates for model in settings.models]
     shapes = [{name: own[name] or usual_shape(column(name)) for name in own} for own in given]
+    chart: dict[str, Any] = {"barrier": settings.barrier, "crs": settings.crs}
     if grid is None:
         amounts = {name for own in shapes for name in own if own[name] not in LABELS}
-        grid = make_grid(
-            hauls,
-            settings.cell_size,
-            areas=settings.areas,
-            barrier=settings.barrier,
-            outline=survey.outline,
-            covariates=sorted(amounts - set(settings.at)),
-            crs=settings.crs,
-        )
-    mesh = make_mesh(
-        hauls, settings.cutoff, settings.barrier, margin=settings.margin, cover=grid, crs=settings.crs
-    )
+        carried = sorted(amounts - set(settings.at))
+        ground = chart | {"areas": settings.areas, "outline": survey.outline}
+        grid = make_grid(hauls, settings.cell_size, covariates=carried, **ground)
+    mesh = make_mesh(hauls, settings.cutoff, margin=settings.margin, cover=grid, **chart)
     fit, ranking = _best(hauls, mesh, shapes, settings)
     usual = {name: level for name, level in fit.usual_levels.items() if name not in grid}
     for name, level in usual.items():

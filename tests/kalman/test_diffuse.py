@@ -5,7 +5,14 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from stocktss import kalman
-from stocktss.kalman.diffuse import first_moments
+from stocktss.kalman.diffuse import (
+    first_moments,
+    new_diffuse_start,
+    run_diffuse_filter,
+    run_diffuse_score,
+    run_diffuse_smoother,
+)
+from stocktss.kalman.moments import StateEstimator
 from tests.kalman import dense
 
 CASES = [(1, 1), (2, 1), (2, 2), (3, 2), (5, 3), (9, 8)]  # the number of states, and of diffuse ones
@@ -35,14 +42,14 @@ def twin(matrices, y, flat):
 
 def set_up(matrices, y, flat, pools=None):
     system = kalman.new_system(**matrices)
-    start = kalman.new_diffuse_start(system, flat)
+    start = new_diffuse_start(system, flat)
     return system, y, kalman.new_workspace(system, y, pools), start, kalman.new_states(system, y)
 
 
 def smooth(matrices, y, flat, pools=None):
     system, y, work, start, states = set_up(matrices, y, flat, pools)
-    loglik = kalman.run_diffuse_filter(system, y, work, start)
-    kalman.run_diffuse_smoother(system, work, start, states)
+    loglik = run_diffuse_filter(system, y, work, start)
+    run_diffuse_smoother(system, work, start, states)
     assert_array_equal(system.x0, matrices["x0"])
     assert_array_equal(system.V0, matrices["V0"])
     return loglik, states, start
@@ -70,7 +77,7 @@ def test_the_score_of_every_matrix(m, k, tinitx):
     matrices, y, flat = random_model(m, k, tinitx)
     system, y, work, start, states = set_up(matrices, y, flat)
     score, rng = kalman.zeros_like(system), np.random.default_rng(0)
-    loglik = kalman.run_diffuse_score(system, y, work, start, score, states, True)
+    loglik = run_diffuse_score(system, y, work, start, score, states, True)
     assert loglik == pytest.approx(twin(matrices, y, flat).loglik, abs=1e-8)
     for name in system._fields[:8]:
         way = rng.normal(size=matrices[name].shape)
@@ -84,7 +91,7 @@ def test_the_score_of_every_matrix(m, k, tinitx):
 def test_filtered_and_predicted_states(m, k):
     matrices, y, flat = random_model(m, k)
     y[0] = np.nan
-    estimator = kalman.StateEstimator(*set_up(matrices, y, flat))
+    estimator = StateEstimator(*set_up(matrices, y, flat))
     estimator.run()
     early = twin(matrices, np.where(np.arange(len(y))[:, None] < 8, y, np.nan), flat)
     for kind, step, expected in (
@@ -130,4 +137,4 @@ def test_without_a_diffuse_state_it_is_the_ordinary_filter():
 def test_states_that_the_data_cannot_tell_apart_have_no_likelihood():
     matrices, y, flat = random_model(2, 2)
     system, y, work, start, _ = set_up(matrices | {"B": np.eye(2), "Z": np.ones((3, 2))}, y, flat)
-    assert kalman.run_diffuse_filter(system, y, work, start) == -np.inf
+    assert run_diffuse_filter(system, y, work, start) == -np.inf

@@ -101,9 +101,8 @@ def find_files(
 def _named_files(file: Path, beside: list[Path]) -> tuple[str, dict[str, Path]]:
     """A set with no index: the files with usual names, and the prefix and suffix of its catch in numbers."""
     catches = [f for f in beside if is_catch_name(f) and _prefix(f) in (_prefix(file), "")]
-    catch = max(
-        catches, key=lambda f: (_prefix(f), f.suffix == file.suffix, _last_word(f) == "cn"), default=None
-    )
+    ranks = {f: (_prefix(f), f.suffix == file.suffix, _last_word(f) == "cn") for f in catches}
+    catch = max(catches, key=ranks.__getitem__, default=None)
     if catch is None or (_last_word(catch) != "cn" and any(map(is_index_name, beside))):
         index = next((f", {f.name}," for f in beside if is_index_name(f)), "")
         raise InputError(
@@ -141,8 +140,7 @@ def _listed_files(index: Path, text: str, encoding: str | None) -> tuple[str, di
 
 
 def _quantity(file: Path, encoding: str | None) -> str:
-    named = _named(file)
-    if named is not None:
+    if (named := _named(file)) is not None:
         return named
     code = re.match(r"[^\n]*\n\s*[0-9]+[ \t,]+([0-9]{1,3})\b", read_text(file, encoding)[:2000])
     return _CODES.get(int(code[1]), "") if code else ""

@@ -60,9 +60,8 @@ def _data_file(source: str, rows: list[Row], form: Format) -> pd.DataFrame:
     shapes = {"1": (len(years), len(ages)), "2": (1, len(ages)), "3": (1, 1), "5": (len(years), 1)}
     code = str(rows[3].cells[0])
     if code not in shapes:
-        raise InputError(
-            f"{source}, row {rows[3].number}: the layout is {quoted(code)}; it must be 1, 2, 3 or 5."
-        )
+        place = f"{source}, row {rows[3].number}"
+        raise InputError(f"{place}: the layout is {quoted(code)}; it must be 1, 2, 3 or 5.")
     count, width = shapes[code]
     body = _unwrapped(source, rows[4:], width)
     found = f"{counted(len(body), 'row')} of numbers, where its heading calls for {count}"

@@ -25,6 +25,7 @@ from stocktss.population.codes import APPROXIMATED, SSB_DEFINITION
 from stocktss.results.cautions import Caution
 
 _TOLERANCE = 0.002  # the report prints six digits
+_F_AGES = r"[#_ ]{0,3}(?:NOTE: *)?(?:ann)?F_\w*:.{0,200}?ages[^\d\n]{1,40}([0-9]{1,3})_([0-9]{1,3})"
 _DIVISIONS = {
     "seas": "seasons",
     "area": "areas",
@@ -62,9 +63,7 @@ def read_report(text: str, source: str) -> tuple[pd.DataFrame, list[Caution], tu
     cells = pd.MultiIndex.from_product([axes.years.astype(int), range(len(axes.ages))], names=["year", "age"])
     table = pd.DataFrame({name: array.ravel() for name, array in (columns | catch | spawning).items()}, cells)
     first = int(np.argmax(n.any(axis=(0, 1))))  # recruits may settle at an age above 0
-    ages = report.setting(
-        r"[#_ ]{0,3}(?:NOTE: *)?(?:ann)?F_\w*:.{0,200}?ages[^\d\n]{1,40}([0-9]{1,3})_([0-9]{1,3})"
-    )
+    ages = report.setting(_F_AGES)
     fbar = (int(ages[0]), int(ages[1])) if ages else None
     return table.reset_index().query(f"age >= {first}"), [*map(APPROXIMATED, flags), *cautions], fbar
 
@@ -80,9 +79,8 @@ def _pooled(n: Array, rate: Array) -> Array:
 def _check_kind(report: Report) -> None:
     version = re.search(r"V(\d\.\d\d)", report.text[:200])
     if version and version[1] not in ("3.24", "3.30"):
-        raise InputError(
-            f"{report.source} is from Stock Synthesis {version[1]}; only 3.24 and 3.30 are read."
-        )
+        limit = "only 3.24 and 3.30 are read"
+        raise InputError(f"{report.source} is from Stock Synthesis {version[1]}; {limit}.")
     if not report.setting("(DEFINITIONS|TIME_SERIES)"):
         raise InputError(f"{report.source} is from Stock Synthesis, but is not a full Report.sso.")
     if "Pope's_approx" in report.text:
@@ -161,11 +159,8 @@ def _retention(axes: Axes, selex: pd.DataFrame, weight: Array) -> tuple[Array, A
         axes(undated[undated["factor"] == factor], f"{quoted(factor)}, needed for discards,", carried=True)
         for factor in ("dead_nums", "dead*wt", "sel*ret_nums", "sel*ret*wt")
     )
-    return (
-        np.where(dead > 0, kept / dead, 1).clip(0, 1),
-        np.where(dead > 0, dead_mass / dead, weight),
-        np.where(kept > 0, kept_mass / kept, weight),
-    )
+    share = np.where(dead > 0, kept / dead, 1).clip(0, 1)
+    return share, np.where(dead > 0, dead_mass / dead, weight), np.where(kept > 0, kept_mass / kept, weight)
 
 
 def _mean(weights: Array, numbers: Array) -> Array:
@@ -221,14 +216,12 @@ def _spawning(
         output[0, 0] = np.clip(theirs[0] - spawners[0] @ output[0], 0, initial * youngest[0]) / spawners[0, 0]
     ssb = (spawners * output).sum(axis=1)
     if not (miss := largest_miss(ssb, theirs)) <= _TOLERANCE:
-        raise report.refusal(
-            f"an SSB that differs by up to {miss:.1%} from its females' numbers times fecundity"
-        )
+        ours = "its females' numbers times fecundity"
+        raise report.refusal(f"an SSB that differs by up to {miss:.1%} from {ours}")
     by_sex = axes(report.require("MEAN_BODY_WT(begin)", "morph", "yr"), "weights", carried=True)
     weight = (shares * by_sex).sum(axis=0)
     per_fish = shares[0] * output * np.exp(-time * (z[0] - _pooled(n, z)))
-    units = report.setting(r"Fecundity:[ ]*([2-5])")
-    if units or (per_fish > weight * 1.5).any():
+    if report.setting(r"Fecundity:[ ]*([2-5])") or (per_fish > weight * 1.5).any():
         flags.append("SSB is the model's spawning output, which may be eggs and not weight.")
     weight = np.maximum(weight, per_fish)
     timing = dict.fromkeys(["f_before_spawning", "m_before_spawning"], np.full_like(weight, time))

@@ -23,10 +23,8 @@ class Report:
     text: str
 
     def refusal(self, feature: str) -> InputError:
-        return InputError(
-            f"{self.source}: the model has {feature}, which a Stock cannot represent. "
-            "Give a table by year and age instead."
-        )
+        advice = "Give a table by year and age instead."
+        return InputError(f"{self.source}: the model has {feature}, which a Stock cannot represent. {advice}")
 
     def setting(self, pattern: str) -> tuple[str, ...]:
         """The groups of the first line that matches, or none."""
@@ -46,18 +44,15 @@ class Report:
     def require(self, keyword: str, *headings: str) -> pd.DataFrame:
         table = self.section(keyword, headings[0])
         if table is None or table.empty or not set(headings) <= set(table.columns):
-            raise InputError(
-                f"{self.source} has no complete {keyword} table. Run Stock Synthesis to its end, "
-                "with detailed output set to 1 in starter.ss."
-            )
+            advice = "Run Stock Synthesis to its end, with detailed output set to 1 in starter.ss."
+            raise InputError(f"{self.source} has no complete {keyword} table. {advice}")
         return table
 
     def numbers(self, table: pd.DataFrame, columns: list[str]) -> Array:
         """Some columns as numbers that are not negative. Years can be, before a model that starts in year 1."""
         if absent := [column for column in columns if column not in table]:
-            raise InputError(
-                f"{self.source}: the table near row {table.index[0]} has no column {quoted(absent[0])}."
-            )
+            which = f"the table near row {table.index[0]}"
+            raise InputError(f"{self.source}: {which} has no column {quoted(absent[0])}.")
         cells = table[columns].to_numpy()
         numbers = pd.to_numeric(cells.ravel(), errors="coerce").astype(np.float64).reshape(cells.shape)
         bad = ~(((numbers >= 0) | (columns == ["yr"])) & (np.abs(numbers) < 1e100))
@@ -80,9 +75,8 @@ class Report:
             if len(cells) <= len(header) / 2 or cells[0].startswith("#"):
                 break
             if len(rows) * len(header) > limits.MAX_CELLS:
-                raise InputError(
-                    f"{self.source}, row {number}: over the limit of {limits.MAX_CELLS:,} cells."
-                )
+                place = f"{self.source}, row {number}"
+                raise InputError(f"{place}: over the limit of {limits.MAX_CELLS:,} cells.")
             rows[number] = cells[: len(header)] + [""] * (len(header) - len(cells))
         table = pd.DataFrame(list(rows.values()), list(rows), header, dtype=object)
         return table.loc[:, ~table.columns.duplicated()]
@@ -111,9 +105,8 @@ class Axes:
             keep = keep[np.argsort(printed[keep])]
             at = printed[keep].get_indexer(pd.Index(self.years), method="pad" if carried else None)
             if (at < 0).any():
-                raise InputError(
-                    f"{self.report.source} has no {what} for {self.years[at.argmin()]:g}. Is it complete?"
-                )
+                year = f"{self.years[at.argmin()]:g}"
+                raise InputError(f"{self.report.source} has no {what} for {year}. Is it complete?")
             parts.append(self.report.numbers(rows.iloc[keep[at]], self.ages))
         return np.array(parts)
 

@@ -65,9 +65,8 @@ class Species:
         """Refuse a species that is not there."""
         names = sorted({taxon.name or taxon.aphia or taxon.code for taxon in taxa} - {""})
         if not self.wanted:
-            raise InputError(
-                f"{source}: there are {len(names)} species. Choose one with {option('species')}."
-            )
+            advice = f"Choose one with {option('species')}."
+            raise InputError(f"{source}: there are {len(names)} species. {advice}")
         for one in self.wanted:
             if any(_is_species(taxon, one) for taxon in taxa):
                 continue

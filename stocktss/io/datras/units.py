@@ -57,11 +57,9 @@ def usual_condition(parts: pd.DataFrame, standard: bool) -> float:
             f"other hauls differ as if in two units. {ASK_FOR_LAW}"
         )
     if usual < _ORDINARY[0]:
-        tell(
-            place(parts[possible.notna()]),
-            f"the fish weigh {usual:.2g} g per cm^3 of length, like eels. If they are stouter, the weights "
-            f"are not in grams. {ASK_FOR_LAW}",
-        )
+        finding = f"the fish weigh {usual:.2g} g per cm^3 of length, like eels"
+        doubt = "If they are stouter, the weights are not in grams"
+        tell(place(parts[possible.notna()]), f"{finding}. {doubt}. {ASK_FOR_LAW}")
     return usual
 
 
@@ -84,15 +82,11 @@ def in_grams(parts: pd.DataFrame, law_given: bool, lengths_only: bool) -> pd.Ser
     if (unmeasured := habit & parts["implied"].isna() & (grams > 0)).any():
         unit = 10 ** -np.log10(usual.where(usual > 0)).round()
         grams, wrong = grams.mask(unmeasured, grams * unit), wrong & ~unmeasured
-        tell(
-            place(parts[unmeasured]), f"with no lengths, {_catches(unmeasured)} took the unit of the cruise."
-        )
+        finding = f"with no lengths, {_catches(unmeasured)} took the unit of the cruise."
+        tell(place(parts[unmeasured]), finding)
     if (heavy := (ratio > _OFF) & ~wrong).any():
-        tell(
-            place(parts[heavy]),
-            f"the weight is {ratio[heavy].iloc[0]:.2g} times what is usual for its lengths, and is kept "
-            f"({_catches(heavy)}). See {option('weights')}.",
-        )
+        finding = f"the weight is {ratio[heavy].iloc[0]:.2g} times what is usual for its lengths"
+        tell(place(parts[heavy]), f"{finding}, and is kept ({_catches(heavy)}). See {option('weights')}.")
     return grams.mask(wrong)
 
 
@@ -108,11 +102,8 @@ def _wrong_lengths(parts: pd.DataFrame, ratio: pd.Series) -> pd.Series:
     off = parts["grams"] / parts["implied"]
     wrong = ((cm > 3 * longest) & off.between(1 / 5000, 1 / 200)) | ((cm < shortest / 3) & (off > 200))
     if wrong.any():
-        tell(
-            place(parts[wrong]),
-            f"fish of {cm[wrong].iloc[0]:.3g} cm suggest a wrong LngtCode, so the weight is kept "
-            f"({_catches(wrong)}).",
-        )
+        finding = f"fish of {cm[wrong].iloc[0]:.3g} cm suggest a wrong LngtCode"
+        tell(place(parts[wrong]), f"{finding}, so the weight is kept ({_catches(wrong)}).")
     return wrong
 
 

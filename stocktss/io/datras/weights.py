@@ -28,15 +28,12 @@ def check_length_weight(length_weight: Law | None, weights: str) -> Law | None:
     check_choice(option("weights"), weights, ["reported", "lengths"])
     if length_weight is None and weights == "reported":
         return None
+    name = option("length_weight")
     if length_weight is None or np.shape(length_weight) != (2,):
-        raise InputError(
-            f"{option('length_weight')} must be a and b in grams = a · cm^b; got {length_weight!r}."
-        )
+        raise InputError(f"{name} must be a and b in grams = a · cm^b; got {length_weight!r}.")
     a, b = length_weight
-    return (
-        check_number(f"a of {option('length_weight')}, for grams and cm,", a, 5e-5, 5),
-        check_number(f"b of {option('length_weight')}", b, 1.5, 4.5),
-    )
+    a = check_number(f"a of {name}, for grams and cm,", a, 5e-5, 5)
+    return a, check_number(f"b of {name}", b, 1.5, 4.5)
 
 
 def catch_in_grams(
@@ -67,9 +64,8 @@ def catch_in_grams(
             tell(place(parts[lacking & measured]), f"{cause}; these are weighed by their lengths{how}.")
     totals = grams.groupby(parts["id"]).sum().mask(grams.isna().groupby(parts["id"]).any())
     if 2 * totals.isna().sum() > len(totals):
-        raise InputError(
-            f"{place(parts[grams.isna()])}: most catches have no weight, and no lengths to give one."
-        )
+        first = place(parts[grams.isna()])
+        raise InputError(f"{first}: most catches have no weight, and no lengths to give one.")
     return totals
 
 

@@ -55,9 +55,8 @@ def without_ragged_rows(grid: Grid, label: str) -> Grid:
         return grid
     width = max(len(row.cells) for row in own + [row for row in grid.rows[:_TOP] if not _has_data(row)])
     if ragged := [row.number for row in grid.rows if _extent(row.cells) > width]:
-        tell(
-            grid.source, f"too many cells in row {quoted_list(ragged)}: left out, as not of {quoted(label)}."
-        )
+        fault = f"too many cells in row {quoted_list(ragged)}"
+        tell(grid.source, f"{fault}: left out, as not of {quoted(label)}.")
     return replace(grid, rows=[row for row in grid.rows if _extent(row.cells) <= width])
 
 
@@ -93,9 +92,8 @@ def _uncommented(cells: list[Cell], grid: Grid) -> list[Cell]:
 
 def _is_units(row: Row) -> bool:
     cells = [cell for cell in row.cells if not is_gap(cell)]
-    return bool(cells) and all(
-        isinstance(c, str) and UNIT.fullmatch(c) and not is_number(c[1:-1]) for c in cells
-    )
+    units = (isinstance(c, str) and UNIT.fullmatch(c) and not is_number(c[1:-1]) for c in cells)
+    return bool(cells) and all(units)
 
 
 def _is_years(row: Row) -> bool:

@@ -86,9 +86,8 @@ def read_bytes(path: FilePath, most: int | None = None) -> bytes:
     except (*_DAMAGE, MemoryError) as error:
         raise InputError(f"{file.name} is damaged ({error}). Save or download it again.") from None
     if len(data) > most:
-        raise InputError(
-            f"{file.name} unpacks to over the limit of {most / 1e6:g} MB. Keep only what is needed."
-        )
+        advice = "Keep only what is needed."
+        raise InputError(f"{file.name} unpacks to over the limit of {most / 1e6:g} MB. {advice}")
     return data
 
 

@@ -248,10 +248,8 @@ def _why_not(cell: Cell, decimal: str) -> str:
     if to_number(cell, decimal) is not None:
         return "is too large to be a number."
     if is_number(cell):
-        return (
-            f"is not a number where the decimal mark is a {_MARK_NAMES[decimal]}. "
-            f"Write the column one way; {option('decimal')} says which."
-        )
+        advice = f"Write the column one way; {option('decimal')} says which."
+        return f"is not a number where the decimal mark is a {_MARK_NAMES[decimal]}. {advice}"
     if str(cell).startswith("="):
         return "is a formula with no saved value. Open the file in a spreadsheet and save it again."
     return f"is not a number. Correct it, leave it empty, or name it as a gap with {option('missing')}."

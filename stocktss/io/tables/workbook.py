@@ -1,6 +1,7 @@
 """The cells of one sheet of an .xlsx or .xls workbook."""
 
 import datetime
+import functools
 import io
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -65,10 +66,8 @@ def _likely(sheets: Iterable[tuple[str, Iterable[Sequence[object]]]]) -> list[st
 def _new_sheet(data: bytes, source: str, sheet: str | int | None) -> tuple[list[str], str, Rows]:
     import openpyxl
 
-    values, formulas = (
-        openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=saved, keep_links=False)
-        for saved in (True, False)
-    )
+    load = functools.partial(openpyxl.load_workbook, read_only=True, keep_links=False)
+    values, formulas = (load(io.BytesIO(data), data_only=saved) for saved in (True, False))
     for page in (*values.worksheets, *formulas.worksheets):
         page.reset_dimensions()  # the size that a sheet declares can be wrong
     titles = [page.title for page in values.worksheets]

@@ -37,10 +37,8 @@ def write_table(frame: pd.DataFrame | pd.Series, path: FilePath, *, index: bool 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
     """``table`` is as ``as_written`` gives it."""
-    columns = [column for _, column in table.items()]
-    safe = pd.DataFrame(
-        {j: c if pd.api.types.is_numeric_dtype(c) else c.map(_cell) for j, c in enumerate(columns)}
-    )
+    columns = [c if pd.api.types.is_numeric_dtype(c) else c.map(_cell) for _, c in table.items()]
+    safe = pd.DataFrame(dict(enumerate(columns)))
     text = safe.set_axis([_cell(name) for name in table], axis=1).to_csv(index=False, lineterminator="\n")
     return text.encode("utf-8" if text.isascii() else "utf-8-sig", errors="replace")
 

@@ -108,9 +108,8 @@ def _read_data(y: TableLike, d: TableLike | None, transform: str, standardize: b
         refuse_cells("y", table, table <= 0, advice)
         table = table.transform(np.log)
     for name in table.columns[(table.count() < 3) | ~(table.max() > table.min())]:
-        raise InputError(
-            f"y has no variation in {str(name)!r}, or under three values. Leave that series out."
-        )
+        advice = "Leave that series out."
+        raise InputError(f"y has no variation in {str(name)!r}, or under three values. {advice}")
     table = (table - table.mean()) / (table.std() if standardize else 1.0)
     covariates = read_covariates("d", d, table.index, rows.index, True)[0]
     for name in covariates.columns[covariates.max() == covariates.min()]:

@@ -104,9 +104,8 @@ class DFA(Result):
         rows = table.index[(table["n_trends"] == n_trends) & (table["R"] == R if R else True)]
         if rows.empty:
             fitted = "; ".join(map(wording.name, table["n_trends"], table["R"]))
-            raise InputError(
-                f"No model with n_trends={n_trends!r} and R={R!r} was fitted. There are: {fitted}."
-            )
+            wanted = f"n_trends={n_trends!r} and R={R!r}"
+            raise InputError(f"No model with {wanted} was fitted. There are: {fitted}.")
         return replace(self, _row=int(rows[0]))
 
     @property

@@ -55,13 +55,12 @@ def fit_factors(data: Data, method: str, progress: bool | None, job: Job) -> MAR
         loadings = free.spec.value("Z", found.theta)[0] / np.sqrt(free.guide.noise)[:, None]
         leaders = qr(loadings.T, mode="r", pivoting=True)[1][: job.n_trends]
         ordered = names[leaders].append(names.delete(leaders))
-        estimator = Estimator(_specify(data, ordered, job, triangular=True), method=method)
-        estimate = estimator.search(ONE_CLIMB, [_carried(free.spec, found.theta, estimator.spec)])
+        spec = _specify(data, ordered, job, triangular=True)
+        estimator = Estimator(spec, method=method)
+        estimate = estimator.search(ONE_CLIMB, [_carried(free.spec, found.theta, spec)])
         if math.isnan(estimate.loglik):
             return None
-        rivals = [
-            replace(peak, theta=_carried(free.spec, peak.theta, estimator.spec)) for peak in found.rivals
-        ]
+        rivals = [replace(peak, theta=_carried(free.spec, peak.theta, spec)) for peak in found.rivals]
         estimate = replace(estimate, rivals=tuple(rivals), has_spike=found.has_spike)
         return make_fit(estimator, sharpen(estimator, confirm_rivals(estimator, estimate)), method)
 

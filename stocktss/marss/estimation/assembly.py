@@ -6,6 +6,7 @@ In the patterns that are made here, ``parameter`` numbers the free values throug
 import functools
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -101,9 +102,7 @@ def _terms(matrix: str, pattern: Pattern, first: int) -> Pattern:
 def _add_effects(intercept: Pattern, effects: Pattern, covariates: Array) -> Pattern:
     """The vector ``intercept + effects · covariates``, which varies in time if there are any."""
     if not covariates.size:
-        return Pattern(
-            intercept.fixed[..., 0], (), intercept.entry, intercept.parameter, intercept.coefficient
-        )
+        return replace(intercept, fixed=intercept.fixed[..., 0])
     steps, count = covariates.shape
     intercept, effects = intercept.repeated(steps), effects.repeated(steps)
     row, column = np.divmod(effects.entry, count)

@@ -112,9 +112,8 @@ def _named(labels: Iterable[object], chosen: Mask, years: pd.Index) -> str:
 
 def _period(steps: Mask, years: pd.Index) -> str:
     runs = np.flatnonzero(np.diff(steps, prepend=False, append=False)).reshape(-1, 2)
-    return listed(
-        f"{years[first]}" + (f" to {years[end - 1]}" if end > first + 1 else "") for first, end in runs
-    )
+    ends = [years[[first, end - 1]].unique() for first, end in runs]
+    return listed(" to ".join(map(str, run)) for run in ends)
 
 
 def _singular_rows(covariance: Array, positive: Mask) -> tuple[Mask, bool]:

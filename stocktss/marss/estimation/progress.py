@@ -31,9 +31,8 @@ def _show(stage: Callable[[], Stage], ended: threading.Event, at_once: bool) -> 
         return
     from tqdm import tqdm
 
-    with tqdm(
-        total=1, desc=stage()[0], bar_format="{desc} {percentage:3.0f}%|{bar}| {elapsed}", leave=False
-    ) as bar:
+    layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
+    with tqdm(total=1, desc=stage()[0], bar_format=layout, leave=False) as bar:
         while not ended.wait(_POLL_SECONDS):
             bar.desc, share = stage()
             bar.n = min(share(), 0.99)

@@ -25,9 +25,8 @@ def check_restricted(spec: Specification) -> None:
     """Where a free loading multiplies a mean, ℓ_R grows without bound as that loading tends to zero."""
     free = {matrix for matrix, pattern in spec.patterns.items() if pattern.names}
     if "Z" in free and free & {"u", "C", "x0"}:
-        raise InputError(
-            "With Z free, REML has no maximum unless u, C and x0 are fixed. Fix them, or leave reml off."
-        )
+        advice = "Fix them, or leave reml off."
+        raise InputError(f"With Z free, REML has no maximum unless u, C and x0 are fixed. {advice}")
     if {"B", "x0"} <= free and spec.tinitx == 0:
         raise InputError("With B and x0 free, REML has no maximum. Fix x0, use tinitx=1, or leave reml off.")
 

@@ -95,7 +95,6 @@ def _rows(matrix: str, pattern: Pattern, first: int) -> tuple[list[Values], list
     rows: list[set[int]] = [set() for _ in range(size)]
     for entry, k in zip(pattern.entry.tolist(), pattern.parameter.tolist(), strict=True):
         rows[entry // size % size].add(k)
-    return (
-        [tuple(k + first for k in sorted(row & variances)) for row in rows],
-        [tuple(k + first for k in sorted(row & rooted - variances)) for row in rows],
-    )
+    own = [tuple(k + first for k in sorted(row & variances)) for row in rows]
+    links = [tuple(k + first for k in sorted(row & rooted - variances)) for row in rows]
+    return own, links

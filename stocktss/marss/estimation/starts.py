@@ -140,9 +140,8 @@ def _start_near(spec: Specification, base: Array, **targets: Array) -> Array:
     """``base``, with the named matrices as near as they can be to these."""
     theta = base.copy()
     for matrix, target in targets.items():
-        pattern = spec.patterns[matrix]
-        if pattern.names:
-            theta[spec.slices[matrix]] = _nearest(matrix, pattern, target)
+        if spec.patterns[matrix].names:
+            theta[spec.slices[matrix]] = _nearest(matrix, spec.patterns[matrix], target)
     return theta
 
 

@@ -66,8 +66,7 @@ def conf_int(fit: FittedModel, level: float, method: str, wanted: list[int]) -> 
         profile = _Profile(estimator, estimate, int(k), se[k], reml)
         ends[:, k] = [profile.end(side, reach**2 / 2) for side in (-1, 1)]
     table = table.assign(lower=ends[0], upper=ends[1], method=np.where(profiled, "profile", "information"))
-    loose = [spec.names[k] for k in wanted if np.isinf(ends[:, k]).any()]
-    if loose:
+    if loose := [spec.names[k] for k in wanted if np.isinf(ends[:, k]).any()]:
         warn(f"The data set no limit on {listed(loose)}.")
     return table.iloc[wanted]
 
@@ -94,12 +93,11 @@ class _Profile:
         at: Callable[[float], tuple[float, float]] = functools.cache(
             lambda distance: self._pull(centre + side * distance * self.step) if distance else (centre, 0.0)
         )
+        goal = math.sqrt(fall)
         for distance in 2.0 ** np.arange(1, _DOUBLINGS):
             value, fallen = at(distance)
             if fallen >= fall:
-                root = brentq(
-                    lambda d: math.sqrt(at(d)[1]) - math.sqrt(fall), inside, distance, rtol=1e-4, xtol=1e-5
-                )
+                root = brentq(lambda d: math.sqrt(at(d)[1]) - goal, inside, distance, rtol=1e-4, xtol=1e-5)
                 return at(root)[0]
             if abs(value - reached) < 1e-6 * self.step:  # it is held by the edge of the covariances
                 return 0.0 if abs(value) < 1e-6 * self.step else value

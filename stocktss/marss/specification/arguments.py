@@ -11,18 +11,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from stocktss.arrays import Array
 from stocktss.errors import InputError
+from stocktss.marss.specification import notation
 from stocktss.marss.specification.covariance import split_covariance
 from stocktss.marss.specification.covariates import read_covariates
 from stocktss.marss.specification.diffuse import DiffuseLike, check_diffuse, read_diffuse, without_states
 from stocktss.marss.specification.matrices import NOISE_LOADINGS, read_matrix, read_noise, read_Z
-from stocktss.marss.specification.notation import (
-    COVARIANCES,
-    VECTORS,
-    Labels,
-    Pattern,
-    check_shortcut,
-    scaling,
-)
+from stocktss.marss.specification.notation import COVARIANCES, VECTORS, Labels, Pattern
 from stocktss.tables import TableLike, as_table, every_year, later_years
 
 # A shortcut; numbers; or nested lists of numbers, names and expressions. pandas objects match by label.
@@ -146,15 +140,14 @@ def specify(
     table = every_year("y", rows)
     refuse_empty_series("y", table)
     if not (isinstance(tinitx, int | np.integer) and tinitx in (0, 1)):
-        raise InputError(
-            f"tinitx must be 0 (x0 is one step before the first row) or 1 (at it); got {tinitx!r}."
-        )
+        choices = "0 (x0 is one step before the first row) or 1 (at it)"
+        raise InputError(f"tinitx must be {choices}; got {tinitx!r}.")
     series = tuple(map(str, table.columns))
-    scaled = isinstance(given["a"], str) and check_shortcut("a", given["a"]) == "scaling"
+    scaled = isinstance(given["a"], str) and notation.check_shortcut("a", given["a"]) == "scaling"
     Z, states = read_Z(given["Z"], series, len(table), scaled)
     labels, patterns = _matrix_labels(series, states, (), ()), {"Z": Z}
     if scaled:
-        patterns["a"] = scaling(Z, series)
+        patterns["a"] = notation.scaling(Z, series)
     for matrix in ("a", "u", "x0", "B", "V0"):
         if matrix not in patterns:
             patterns[matrix] = read_matrix(matrix, given[matrix], labels[matrix], len(table))

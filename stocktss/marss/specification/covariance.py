@@ -81,12 +81,9 @@ def load_covariance(matrix: str, loaded: Loaded) -> Pattern:
 def _check_symmetry(matrix: str, pattern: Pattern, generic: Array) -> None:
     for part in (pattern.fixed, pattern.free_part(generic)):
         mirror = part.transpose(0, 2, 1)
-        unequal = np.argwhere(np.abs(part - mirror) > 1e-10 * (np.abs(part) + np.abs(mirror)))
-        if unequal.size:
-            _, i, j = unequal[0] + 1
-            raise InputError(
-                f"{matrix} cannot be a covariance: row {i}, column {j} differs from row {j}, column {i}."
-            )
+        for _, i, j in np.argwhere(np.abs(part - mirror) > 1e-10 * (np.abs(part) + np.abs(mirror))) + 1:
+            fault = f"row {i}, column {j} differs from row {j}, column {i}"
+            raise InputError(f"{matrix} cannot be a covariance: {fault}.")
 
 
 def _distinct_pieces(pattern: Pattern, generic: Array) -> list[Table]:

@@ -62,6 +62,5 @@ def check_diffuse(
     cause = "through the fixed entries of Z and B, so the likelihood has no maximum. Fix a loading of each, "
     cause = cause if Z.names or B.names else "at all. Leave them out of diffuse, "
     first = "use tinitx=1 with a value in the first row, " if B.names else ""
-    raise InputError(
-        f"diffuse: the data do not reveal the first value of {listed(hidden)} {cause}{first}or give a V0 instead."
-    )
+    fault = f"the data do not reveal the first value of {listed(hidden)}"
+    raise InputError(f"diffuse: {fault} {cause}{first}or give a V0 instead.")

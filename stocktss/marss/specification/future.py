@@ -28,11 +28,9 @@ def ahead(
     longer.y[last:] = np.nan
     known = [name for name, pattern in spec.given.items() if pattern.fixed.size and name not in _TIMELESS]
     for matrix in matrices.keys() - set(known):
-        raise InputError(
-            f"The forecast takes later values of {listed(known, None)}; got {matrix}=.{suggest(matrix, known)}"
-        )
-    held = [matrix for matrix in known if len(spec.given[matrix].fixed) > 1 and matrix not in matrices]
-    if held:
+        hint = suggest(matrix, known)
+        raise InputError(f"The forecast takes later values of {listed(known, None)}; got {matrix}=.{hint}")
+    if held := [matrix for matrix in known if len(spec.given[matrix].fixed) > 1 and matrix not in matrices]:
         advice = f"Give later values as {held[0]}=."
         warn(f"The forecast holds {' and '.join(held)} as at the last step. {advice}", InputWarning)
     later = {matrix: _read_later(spec, matrix, given, longer) for matrix, given in matrices.items()}
@@ -41,17 +39,14 @@ def ahead(
             step = np.array([last - 1])
             G, inner = (later.get(name) or spec.given[name].at_steps(step) for name in (loading, matrix))
             later[matrix] = inner.loaded_by(G.fixed)
-    patterns = {
-        matrix: _joined(spec.patterns[matrix], later[matrix], last, steps) if matrix in later else pattern
-        for matrix, pattern in longer.patterns.items()
-    }
+    for matrix in later.keys() & spec.patterns:
+        longer.patterns[matrix] = _joined(spec.patterns[matrix], later[matrix], last, steps)
     years = longer.years[last:]
     future_c = future_covariates("c", c, spec.c_names, spec.baselines[0], years)
     if spec.c_scaling is not None:
         future_c = (future_c - spec.c_scaling[0]) / spec.c_scaling[1]
     future_d = future_covariates("d", d, spec.d_names, spec.baselines[1], years)
-    c, d = np.vstack([spec.c, future_c]), np.vstack([spec.d, future_d])
-    return replace(longer, c=c, d=d, patterns=patterns)
+    return replace(longer, c=np.vstack([spec.c, future_c]), d=np.vstack([spec.d, future_d]))
 
 
 def check_later_covariances(longer: Specification, theta: Array) -> None:
@@ -76,9 +71,8 @@ def _read_later(spec: Specification, matrix: str, given: object, longer: Specifi
             given = cells.reshape(shape)
     pattern = parse_matrix(matrix, given, down, across, len(years))
     for name in set(pattern.names) - set(names):
-        raise InputError(
-            f"The later values of {matrix} name {name!r}, which the fit did not estimate.{suggest(name, names)}"
-        )
+        hint = suggest(name, names)
+        raise InputError(f"The later values of {matrix} name {name!r}, which the fit did not estimate.{hint}")
     if matrix in NOISE_LOADINGS:
         split_covariance(matrix, pattern)
     places = np.array([names.index(name) for name in pattern.names], dtype=np.intp)

@@ -8,16 +8,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from stocktss.errors import InputError, InputWarning, warn
+from stocktss.marss.specification import notation
 from stocktss.marss.specification.covariance import load_covariance
-from stocktss.marss.specification.notation import (
-    Labels,
-    Loaded,
-    Pattern,
-    as_cells,
-    check_shortcut,
-    indicator,
-    parse_matrix,
-)
+from stocktss.marss.specification.notation import Labels, Pattern, as_cells, check_shortcut, parse_matrix
 from stocktss.names import name_key
 from stocktss.text import listed
 
@@ -59,7 +52,7 @@ def read_Z(given: Any, series: Labels, steps: int, scaled: bool) -> tuple[Patter
                 "Loadings are nested lists: series by states, or steps by series by states."
             )
         if not _holds_loadings(given, scaled):
-            return indicator(list(given))
+            return notation.indicator(list(given))
         given = cells = cells[:, None]
     states = _column_labels("Z", given, cells, "X")
     return parse_matrix("Z", given, series, states, steps), states
@@ -99,8 +92,7 @@ def read_noise(matrix: str, covariance: object, loading: object, rows: Labels, s
     shocks = _column_labels(name, loading, as_cells(name, loading), "w" if matrix == "Q" else "v")
     G = read_matrix(name, loading, (rows, shocks), steps)
     if G.names or not G.fixed.any(axis=(0, 1)).all():
-        raise InputError(
-            f"{name} must be fixed numbers, with no column of zeros. Put free values in {matrix}."
-        )
+        advice = f"Put free values in {matrix}."
+        raise InputError(f"{name} must be fixed numbers, with no column of zeros. {advice}")
     inner = read_matrix(matrix, covariance, (shocks, shocks), steps)
-    return load_covariance(matrix, Loaded(G.fixed, inner, shocks))
+    return load_covariance(matrix, notation.Loaded(G.fixed, inner, shocks))

@@ -199,9 +199,8 @@ def scaling(Z: Pattern, series: Labels) -> Pattern:
 def _shortcut(matrix: str, shortcut: str, rows: Labels, columns: Labels) -> Pattern:
     shape = (1, len(rows), len(columns))
     if shortcut in _SQUARE and len(rows) != len(columns):
-        raise InputError(
-            f"{matrix}={shortcut!r} needs a square matrix, but {matrix} is {shape[1]} by {shape[2]}."
-        )
+        size = f"{len(rows)} by {len(columns)}"
+        raise InputError(f"{matrix}={shortcut!r} needs a square matrix, but {matrix} is {size}.")
     if shortcut == "zero":
         return Pattern.from_numbers(np.zeros(shape))
     if shortcut in ("identity", "onestate"):
@@ -245,17 +244,13 @@ def _quoted_numbers(matrix: str, cells: NDArray[Any], read: Cells) -> Cells:
     rows, columns = (place + 1 for place in np.unravel_index(list(quoted), cells.shape)[1:])
     texts = listed(map(repr, dict.fromkeys(quoted.values())))
     if all(text in (f"{i}{j}", f"{j}{i}") for text, i, j in zip(quoted.values(), rows, columns, strict=True)):
-        warn(
-            f"{matrix} has {texts}, taken as names of free values. To fix numbers, drop the quotes.",
-            InputWarning,
-        )
+        advice = "To fix numbers, drop the quotes."
+        warn(f"{matrix} has {texts}, taken as names of free values. {advice}", InputWarning)
         return [(k, {quoted[k]: 1.0} if k in quoted else terms) for k, terms in read]
     has_names = any(name for _, terms in read for name in terms)
     if not has_names or any(text.isdigit() and int(text) > 1 for text in quoted.values()):
-        warn(
-            f"{matrix} has {texts}, taken as fixed numbers. The name of a free value starts with a letter.",
-            InputWarning,
-        )
+        rule = "The name of a free value starts with a letter."
+        warn(f"{matrix} has {texts}, taken as fixed numbers. {rule}", InputWarning)
     return read
 
 

@@ -85,9 +85,8 @@ def calibrate(
     most = max(leader.n_stocks - 1, 1) if stocks is None else check_count("stocks", stocks)
     simpler = [o for o in outcomes if o.candidate.hypothesis.n_stocks <= most and np.isfinite(o.aicc)]
     if not simpler:
-        raise InputError(
-            f"No ranked hypothesis has at most {most} stocks, so there is none to calibrate against."
-        )
+        fault = f"No ranked hypothesis has at most {most} stocks"
+        raise InputError(f"{fault}, so there is none to calibrate against.")
     fits = len(outcomes) if search is None else search.fits
     work = f"Calibrating {fits:,} models on {check_count('n', n):,} data sets"
     refuse_too_many(work, n * fits, max_fits, "fewer data sets, neighbours or a lower max_stocks")

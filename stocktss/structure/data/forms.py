@@ -54,9 +54,8 @@ def _read_form(matrix: str, form: object) -> str:
         if matrix in _JOINTS and all(len(group) > 1 and all(group) for group in _stock_groups(matrix, form)):
             return form.strip()
     other = f", or {_JOINTS[matrix][1]}" if matrix in _JOINTS else ""
-    raise InputError(
-        f"{matrix} has the unknown form {form!r}.{suggest(form, choices)} Use {', '.join(map(repr, choices))}{other}."
-    )
+    advice = f"Use {', '.join(map(repr, choices))}{other}."
+    raise InputError(f"{matrix} has the unknown form {form!r}.{suggest(form, choices)} {advice}")
 
 
 def _stock_groups(matrix: str, form: str) -> list[list[str]]:

@@ -50,9 +50,8 @@ def _pairs(given: NeighboursLike, surveys: pd.Index) -> list[Sequence[object]]:
             return list(itertools.pairwise(items))
         if all(np.shape(item) == (2,) for item in items):
             return items
-    raise InputError(
-        "neighbours must be the surveys in order along a coast, pairs of them, or a square table."
-    )
+    forms = "the surveys in order along a coast, pairs of them, or a square table"
+    raise InputError(f"neighbours must be {forms}.")
 
 
 def count_groupings(n: int, most: int) -> int:

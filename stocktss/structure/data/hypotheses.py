@@ -23,15 +23,13 @@ def read_hypotheses(given: HypothesesLike, study: Study) -> list[Hypothesis]:
     table = _hypothesis_table(given, study.surveys)
     by_key("hypotheses", table.columns)
     survey_rows = match_names(study.surveys, table.index, "survey", "hypotheses")
-    area_rows = [
-        match_names(areas.columns, table.index, "area", "hypotheses") for areas in study.by_area.values()
-    ]
+    areas = [covariate.columns for covariate in study.by_area.values()]
+    area_rows = [match_names(names, table.index, "area", "hypotheses") for names in areas]
     used = {*survey_rows, *(row for rows in area_rows for row in rows)}
     if area_rows and len(used) < len(table):
         spare = listed(name for row, name in enumerate(table.index) if row not in used)
-        warn(
-            f"These rows of the hypotheses match no survey or area, and are not used: {spare}.", InputWarning
-        )
+        fault = "These rows of the hypotheses match no survey or area"
+        warn(f"{fault}, and are not used: {spare}.", InputWarning)
     hypotheses = [_read_column(str(name), column, survey_rows, area_rows) for name, column in table.items()]
     check_hypotheses(study, hypotheses)
     return hypotheses
@@ -46,14 +44,12 @@ def _hypothesis_table(given: HypothesesLike, surveys: pd.Index) -> pd.DataFrame:
             elif np.shape(labels) == surveys.shape:
                 columns[name] = pd.Series(labels, surveys)
             else:
-                raise InputError(
-                    f"The hypothesis {name!r} needs a stock for each of the {len(surveys)} surveys."
-                )
+                wanted = f"a stock for each of the {len(surveys)} surveys"
+                raise InputError(f"The hypothesis {name!r} needs {wanted}.")
         given = pd.DataFrame(columns)
     if not isinstance(given, pd.DataFrame) or given.empty:
-        raise InputError(
-            "hypotheses must be a table with a row for each survey and a column for each hypothesis."
-        )
+        layout = "a row for each survey and a column for each hypothesis"
+        raise InputError(f"hypotheses must be a table with {layout}.")
     keys = {name_key(name) for name in surveys}
     if not keys & set(map(name_key, given.index)):
         if keys & set(map(name_key, given.columns)):
@@ -75,9 +71,8 @@ def _read_column(
     for row in [*survey_rows, *areas]:
         unit = str(column.index[row])
         if not labels[row]:
-            raise InputError(
-                f"The hypothesis {name!r} gives {unit!r} no stock. Every hypothesis must place it."
-            )
+            rule = "Every hypothesis must place it."
+            raise InputError(f"The hypothesis {name!r} gives {unit!r} no stock. {rule}")
         if labels[row] not in surveyed:
             raise InputError(
                 f"The hypothesis {name!r} puts the area {unit!r} in {labels[row]!r}, a stock with no survey."

@@ -109,9 +109,8 @@ class Study:
         patterns["D"] = _effects((), (), len(self.surveys))
         if candidate.R == AR1:
             patterns["rho"] = FREE_RHO
-        return Specification(
-            self.y, c, c[:, :0], patterns, 0, self.years, self.surveys, stocks, names, (), moments
-        )
+        labels = self.years, self.surveys, stocks, names
+        return Specification(self.y, c, c[:, :0], patterns, 0, *labels, c_scaling=moments)
 
     def check_covariates(self, hypothesis: Hypothesis) -> None:
         names, _, raw = self.covariates(hypothesis, (*self.shared, *self.by_area))
@@ -176,15 +175,10 @@ class Study:
         """A shorter or longer study, whose years copy these rows of the surveys and of the covariates."""
         years = self.years.append(later_years(self.years, max(len(rows) - len(self.y), 0)))[: len(rows)]
         by_area = {name: table.iloc[covariate_rows].set_axis(years) for name, table in self.by_area.items()}
-        return replace(
-            self,
-            y=self.y[rows],
-            years=years,
-            known=None if self.known is None else self.known[rows],
-            shared={name: values[covariate_rows] for name, values in self.shared.items()},
-            by_area=by_area,
-            scaled_years=min(self.scaled_years, len(rows)),
-        )
+        shared = {name: values[covariate_rows] for name, values in self.shared.items()}
+        known = None if self.known is None else self.known[rows]
+        study = replace(self, y=self.y[rows], years=years, known=known)
+        return replace(study, shared=shared, by_area=by_area, scaled_years=min(self.scaled_years, len(rows)))
 
     def with_surveys(
         self, kept: NDArray[np.bool_], hypotheses: list[Hypothesis]

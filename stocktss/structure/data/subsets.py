@@ -105,8 +105,6 @@ def find_subsets(links: Neighbours, most: int, limit: int = MOST_SUBSETS) -> Sub
         if len(splits) + len(waiting) > _SETS_PER_STOCK * limit:
             return None
     sets, stocks = np.array([0, *sorted(splits)]), np.unique(np.concatenate(list(splits.values())))
-    places = [
-        (np.searchsorted(stocks, splits[bits]), np.searchsorted(sets, bits - splits[bits]))
-        for bits in sets[1:].tolist()
-    ]
+    pairs = ((splits[bits], bits - splits[bits]) for bits in sets[1:].tolist())
+    places = [(np.searchsorted(stocks, taken), np.searchsorted(sets, rests)) for taken, rests in pairs]
     return Subsets(stocks.tolist(), most, places)

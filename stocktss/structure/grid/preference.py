@@ -63,10 +63,9 @@ def _disputes(rates: pd.DataFrame, best: pd.DataFrame) -> tuple[bool, list[str]]
     if not doubted.any():
         return False, []
     worst = int(gap.where(contradicted if contradicted.any() else doubted).argmax())
-    return bool(contradicted.any()), [
-        f"gives the stock of {gap.index[worst]} a growth rate of {_interval(rates.iloc[worst])}, where the best "
-        f"model has {_interval(best.iloc[worst])}"
-    ]
+    own, other = _interval(rates.iloc[worst]), _interval(best.iloc[worst])
+    doubt = f"gives the stock of {gap.index[worst]} a growth rate of {own}, where the best model has {other}"
+    return bool(contradicted.any()), [doubt]
 
 
 def _interval(row: pd.Series) -> str:

@@ -71,13 +71,9 @@ def _set_up(
     study: Study, model: Candidate, columns: list[int], changes: tuple[tuple[int, int], ...]
 ) -> tuple[Specification, Problem]:
     """The surveys are numbered, not named, so that stocks of one size have the same patterns."""
-    stock = replace(
-        study,
-        y=np.ascontiguousarray(study.y[:, columns]),
-        surveys=pd.RangeIndex(len(columns)),
-        known=None if study.known is None else study.known[:, columns],
-        gear_changes=tuple((str(i), row) for i, row in changes),
-    )
+    stock, _ = study.with_surveys(np.bincount(columns, minlength=len(study.surveys)) > 0, [])
+    numbered = tuple((str(i), row) for i, row in changes)
+    stock = replace(stock, surveys=pd.RangeIndex(len(columns)), gear_changes=numbered)
     spec = stock.specification(model._replace(hypothesis=Hypothesis.of((0,) * len(columns))))
     return spec, build_problem(spec, Memo())
 

@@ -37,20 +37,19 @@ def best_first(outcomes: Sequence[Outcome]) -> list[Outcome]:
 def model_table(study: Study, outcomes: Sequence[Outcome]) -> pd.DataFrame:
     candidates, aicc = [outcome.candidate for outcome in outcomes], [outcome.aicc for outcome in outcomes]
     axes = "uQR" if study.axes.B == ("identity",) else "uQRB"
-    return pd.DataFrame(
-        {
-            "hypothesis": [candidate.hypothesis.name for candidate in candidates],
-            **{axis: [getattr(candidate, axis) for candidate in candidates] for axis in axes},
-            "covariates": ["+".join(candidate.covariates) or "none" for candidate in candidates],
-            "n_params": [outcome.n_params for outcome in outcomes],
-            "loglik": [outcome.estimate.loglik for outcome in outcomes],
-            "aicc": aicc,
-            "delta_aicc": np.maximum(criteria.deltas(aicc), 0.0),
-            "weight": criteria.weights(aicc),
-            "converged": [outcome.estimate.status == CONVERGED for outcome in outcomes],
-            "flags": ["; ".join(outcome.flags) for outcome in outcomes],
-        }
-    )
+    columns = {
+        "hypothesis": [candidate.hypothesis.name for candidate in candidates],
+        **{axis: [getattr(candidate, axis) for candidate in candidates] for axis in axes},
+        "covariates": ["+".join(candidate.covariates) or "none" for candidate in candidates],
+        "n_params": [outcome.n_params for outcome in outcomes],
+        "loglik": [outcome.estimate.loglik for outcome in outcomes],
+        "aicc": aicc,
+        "delta_aicc": np.maximum(criteria.deltas(aicc), 0.0),
+        "weight": criteria.weights(aicc),
+        "converged": [outcome.estimate.status == CONVERGED for outcome in outcomes],
+        "flags": ["; ".join(outcome.flags) for outcome in outcomes],
+    }
+    return pd.DataFrame(columns)
 
 
 def hypothesis_table(models: pd.DataFrame, outcomes: Sequence[Outcome]) -> pd.DataFrame:

@@ -73,9 +73,8 @@ def ranking_flags(
             yield code(f"{rows.sum()} of {len(models)} models {fault}")
     yield from (*_understated_errors(study, chosen), *_persistent_errors(study, best))
     if scant := listed(study.surveys[(~np.isnan(study.y)).sum(axis=0) < 3]):
-        yield codes.SHORT_SURVEY(
-            f"with under 3 values, these surveys say next to nothing of their stock: {scant}"
-        )
+        fault = "with under 3 values, these surveys say next to nothing of their stock"
+        yield codes.SHORT_SURVEY(f"{fault}: {scant}")
     yield from (*twin_flags([outcome.candidate.hypothesis for outcome in outcomes]), *study.cautions)
 
 

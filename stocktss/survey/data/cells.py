@@ -38,9 +38,8 @@ def groups(rows: Rows, areas: Array, by: str | None, total: object) -> tuple[lis
         return [None], whole
     column = rows.labels(by)
     if by in ["year", *COLUMNS]:
-        raise InputError(
-            f"by cannot be {by!r}, which is a column of the result. Name the grid's area labels."
-        )
+        advice = "Name the grid's area labels."
+        raise InputError(f"by cannot be {by!r}, which is a column of the result. {advice}")
     codes, labels = pd.factorize(column, sort=True)
     parts = sparse.csr_array((areas, (codes, np.arange(areas.size))))
     if total is None or total is False:

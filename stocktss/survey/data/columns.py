@@ -23,10 +23,8 @@ class Rows:
 
     def __post_init__(self) -> None:
         if not isinstance(self.table, pd.DataFrame):
-            kind = type(self.table).__name__
-            raise InputError(
-                f"{self.argument} must be a DataFrame with a row for each {self.noun}; got {kind}."
-            )
+            wanted = f"a DataFrame with a row for each {self.noun}"
+            raise InputError(f"{self.argument} must be {wanted}; got {type(self.table).__name__}.")
         if not len(self.table):
             raise InputError(f"{self.argument} has no rows; it needs one for each {self.noun}.")
         if not self.table.columns.is_unique:

@@ -102,9 +102,8 @@ def read_shapes(rows: Rows, covariates: Sequence[str] | Mapping[str, str] | None
         return dict(covariates)
     names = [] if covariates is None else [covariates] if isinstance(covariates, str) else covariates
     if not isinstance(names, list | tuple | pd.Index):
-        raise InputError(
-            f"covariates must be names of columns, or shapes by name; got {type(names).__name__}."
-        )
+        kind = type(names).__name__
+        raise InputError(f"covariates must be names of columns, or shapes by name; got {kind}.")
     return {name: usual_shape(rows.column(name)) for name in names}
 
 

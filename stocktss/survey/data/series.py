@@ -47,15 +47,9 @@ def stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
 
 def changes(table: pd.DataFrame) -> pd.DataFrame:
     """For each series: its years, its last value, that value over its mean, and its usual log error."""
-    rows = {
-        name: {
-            "years": len(index),
-            "first": index.index[0],
-            "last": index.index[-1],
-            "latest": index["estimate"].iloc[-1],
-            "latest/mean": index["estimate"].iloc[-1] / (index["estimate"].mean() or float("nan")),
-            "median log_se": index["log_se"].dropna().median(),
-        }
-        for name, index in split_series(table).items()
-    }
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("series")
+    rows, columns = {}, ["years", "first", "last", "latest", "latest/mean", "median log_se"]
+    for name, index in split_series(table).items():
+        latest, mean = index["estimate"].iloc[-1], index["estimate"].mean() or np.nan
+        error = index["log_se"].dropna().median()
+        rows[name] = len(index), index.index[0], index.index[-1], latest, latest / mean, error
+    return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("series")

@@ -4,6 +4,7 @@ A table gives X and Y in km, or longitude and latitude, or both. Degrees are pro
 the survey's middle. A map is named by its ``crs``; None means that only its kilometres are known.
 """
 
+import contextlib
 from typing import NamedTuple
 
 import numpy as np
@@ -83,10 +84,8 @@ def _kilometres(rows: Rows, names: list[str]) -> Array:
 
 def _degrees(rows: Rows, names: list[str]) -> Array:
     lon, lat = (rows.numbers(name) for name in names)
-    advice = (
-        "Longitude runs from -180 to 360 and latitude from -90 to 90, in decimal degrees. Name km X and Y."
-    )
-    rows.refuse((lon < -180) | (lon > 360) | (np.abs(lat) > 90), names, advice)
+    ranges = "Longitude runs from -180 to 360 and latitude from -90 to 90, in decimal degrees."
+    rows.refuse((lon < -180) | (lon > 360) | (np.abs(lat) > 90), names, f"{ranges} Name km X and Y.")
     return np.column_stack([lon, lat])
 
 
@@ -137,15 +136,10 @@ def _check_distortion(lonlat: Array, crs: str) -> None:
 
 
 def check_crs(crs: object) -> str:
-    try:
-        system = pyproj.CRS.from_user_input(crs)
-    except pyproj.exceptions.CRSError:
-        system = None
-    if system is None or not system.is_projected:
-        raise InputError(
-            f"crs must name a map projection, such as 'EPSG:32629' for UTM zone 29N; got {crs!r}."
-        )
-    return system.to_string()
+    with contextlib.suppress(pyproj.exceptions.CRSError):
+        if (system := pyproj.CRS.from_user_input(crs)).is_projected:
+            return system.to_string()
+    raise InputError(f"crs must name a map projection, such as 'EPSG:32629' for UTM zone 29N; got {crs!r}.")
 
 
 def project(lonlat: Array, crs: str) -> Array:

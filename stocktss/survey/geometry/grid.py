@@ -117,9 +117,8 @@ def _regular_ground(rows: Rows, xy: Array, reach: float | None) -> tuple[shapely
 def _outline_on_map(outline: Polygons, xy: Array, crs: str | None) -> shapely.Geometry:
     ground = on_map(as_polygon(outline, "outline"), crs)
     if not shapely.intersects_xy(ground, *xy.T).any():
-        raise InputError(
-            "outline holds none of the hauls. Give longitude before latitude, or km on their map."
-        )
+        advice = "Give longitude before latitude, or km on their map."
+        raise InputError(f"outline holds none of the hauls. {advice}")
     return ground
 
 
@@ -144,9 +143,8 @@ def _split(ground: shapely.Geometry, areas: dict[str, shapely.Geometry], crs: st
             parts.append((name, as_polygon(part, "areas")))
             left -= placed
     if not parts:
-        raise InputError(
-            "areas do not touch the region. Give longitude before latitude, or km on the hauls' map."
-        )
+        advice = "Give longitude before latitude, or km on the hauls' map."
+        raise InputError(f"areas do not touch the region. {advice}")
     if left.area > sliver:
         share = left.area / ground.area
         warn(f"{share:.1%} of the region is in none of the areas, and is left out.", InputWarning)
@@ -157,9 +155,8 @@ def _cell_size(given: float | None, area: float) -> float:
     usual = float(f"{np.sqrt(area / _DEFAULT_CELLS):.2g}")
     size = usual if given is None else check_number("cell_size", given, 0, strict=True)
     if usual / size > np.sqrt(_MAX_CELLS / _DEFAULT_CELLS):
-        raise InputError(
-            f"cell_size={size:g} km gives more than {_MAX_CELLS:,} cells. Try cell_size={usual:g}."
-        )
+        advice = f"Try cell_size={usual:g}."
+        raise InputError(f"cell_size={size:g} km gives more than {_MAX_CELLS:,} cells. {advice}")
     return size
 
 

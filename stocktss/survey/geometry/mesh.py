@@ -197,9 +197,8 @@ def check_spread(rows: Rows, xy: Array, columns: list[str]) -> None:
 def _check_afloat(xy: Array, land: shapely.Geometry) -> None:
     ashore = int(shapely.contains_xy(land, *xy.T).sum())
     if ashore > len(xy) / 2:
-        raise InputError(
-            f"barrier covers {ashore:,} of the {len(xy):,} hauls. It must be the land, not the sea."
-        )
+        advice = "It must be the land, not the sea."
+        raise InputError(f"barrier covers {ashore:,} of the {len(xy):,} hauls. {advice}")
     if ashore:
         warn(f"{ashore:,} of the hauls lie on the barrier's land; they are kept.", InputWarning)
 
@@ -218,9 +217,8 @@ def _land_of(vertices: Array, triangles: NDArray[np.intp], land: shapely.Geometr
     ashore = shapely.contains(land, shapes)
     coastal = shapely.intersects(land, shapes) & ~ashore
     water = np.where(ashore, shapely.Polygon(), shapes)
-    water[coastal] = [
-        shape - shapely.clip_by_rect(land, *shape.buffer(1).bounds).buffer(0) for shape in shapes[coastal]
-    ]
+    shores = [shapely.clip_by_rect(land, *shape.buffer(1).bounds).buffer(0) for shape in shapes[coastal]]
+    water[coastal] = shapely.difference(shapes[coastal], np.array(shores, dtype=object))
     is_land = shapely.area(water) < shapely.area(shapes) / 2
     for vertex in np.unique(triangles[coastal]):
         around = np.flatnonzero((triangles == vertex).any(axis=1))
@@ -246,13 +244,11 @@ def _as_array(argument: str, given: ArrayLike, width: int) -> Array:
     except (TypeError, ValueError):
         raise InputError(f"{argument} must be a table of numbers with {width} columns.") from None
     if array.ndim != 2 or array.shape[1] != width or not len(array):
-        raise InputError(
-            f"{argument} must have {width} columns and at least one row; got shape {array.shape}."
-        )
+        wanted = f"{width} columns and at least one row"
+        raise InputError(f"{argument} must have {wanted}; got shape {array.shape}.")
     if not np.isfinite(array).all():
-        raise InputError(
-            f"{argument}: row {np.isfinite(array).all(axis=1).argmin()} is not all finite numbers."
-        )
+        row = np.isfinite(array).all(axis=1).argmin()
+        raise InputError(f"{argument}: row {row} is not all finite numbers.")
     return array
 
 

@@ -72,9 +72,8 @@ def named_polygons(polygons: Polygons, argument: str) -> dict[str, shapely.Geome
     elif _is_geojson(given) or not isinstance(given, Mapping):
         given = {}
     if not given:
-        raise InputError(
-            f"{argument} must be a dictionary of polygons by name, or GeoJSON features with names."
-        )
+        forms = "a dictionary of polygons by name, or GeoJSON features with names"
+        raise InputError(f"{argument} must be {forms}.")
     return {name: as_polygon(item, f"{argument}[{name!r}]") for name, item in given.items()}
 
 
@@ -110,9 +109,8 @@ def near(
     if crs is None:
         if could_be_degrees(corners) or polygon.intersects(ground):
             return polygon
-        raise InputError(
-            f"{argument} seems to be in degrees, but the projection of X and Y is unknown. Give crs=."
-        )
+        fault = "the projection of X and Y is unknown"
+        raise InputError(f"{argument} seems to be in degrees, but {fault}. Give crs=.")
     lon, lat = unproject(corners, crs).T
     lon = lon[0] + wrap_longitude(lon - lon[0])
     window = shapely.box(lon.min() - 3, lat.min() - 2, lon.max() + 3, lat.max() + 2)

@@ -23,6 +23,7 @@ COLLAPSED = 0.03  # an effect with a smaller SD changes density by a few percent
 SPATIAL, YEARLY = "sigma_spatial", "sigma_spatiotemporal"
 _LOG_SIGMA = (0.2, np.log(1e-3), np.log(30))
 Indices = NDArray[np.intp]
+Counts = Mapping[str, int]  # by the name of an effect's SD
 Ranges = tuple[float, float, float]  # in km: the start, the least and the most
 
 
@@ -50,13 +51,7 @@ class Effects:
     """The blocks of a model. ``sizes`` counts the effects that are not fields, by the name of their SD."""
 
     def __init__(
-        self,
-        field: Matern,
-        parts: int,
-        layers: Mapping[str, int],
-        steps: str,
-        sizes: Mapping[str, int],
-        ranges: Ranges,
+        self, field: Matern, parts: int, layers: Counts, steps: str, sizes: Counts, ranges: Ranges
     ) -> None:
         """``layers`` counts those of each field, the yearly first."""
         self.field, self.parts, self.steps = field, parts, steps

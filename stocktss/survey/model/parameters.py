@@ -30,8 +30,7 @@ def linked_parameters(hauls: Hauls, model: Laplace, estimate: LaplaceEstimate) -
     names, order = [], []
     infinite: dict[str, float] = {}
     for part, (prefix, design) in enumerate(zip(prefixes, hauls.designs, strict=True)):
-        reserved = [*_ORDER, "intercept"]
-        labels = [f"effect of {name}" if name in reserved else name for name in design.labels]
+        labels = [f"effect of {name}" if name in (*_ORDER, "intercept") else name for name in design.labels]
         names += [prefix + name for name in design.intercepts + labels]
         own = [hyper.name for hyper in model.hypers if hyper.part == part]
         own.sort(key=lambda name: _ORDER.index(name) if name in _ORDER else len(_ORDER))
