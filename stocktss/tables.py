@@ -24,16 +24,13 @@ def as_table(argument: str, given: object, stem: str) -> pd.DataFrame:
     elif not isinstance(given, pd.DataFrame):
         given = _from_array(argument, given, stem)
     if isinstance(given.index, pd.MultiIndex) or isinstance(given.columns, pd.MultiIndex):
-        raise InputError(
-            f"{argument} has several levels of labels. Give years down the rows and names across."
-        )
+        advice = "Give years down the rows and names across."
+        raise InputError(f"{argument} has several levels of labels. {advice}")
     if given.empty:
         raise InputError(f"{argument} is empty: it has {given.shape[0]} rows and {given.shape[1]} columns.")
     for labels, word in ((given.index, "year"), (given.columns.astype(str), "column")):
-        if labels.has_duplicates:
-            raise InputError(
-                f"{argument} repeats the {word} {labels[labels.duplicated()][0]}. Give each once."
-            )
+        if len(repeated := labels[labels.duplicated()]):
+            raise InputError(f"{argument} repeats the {word} {repeated[0]}. Give each once.")
     try:
         values = given.to_numpy(dtype=np.float64, na_value=np.nan)
     except (TypeError, ValueError):
@@ -46,11 +43,9 @@ def as_table(argument: str, given: object, stem: str) -> pd.DataFrame:
 
 def _from_array(argument: str, given: object, stem: str) -> pd.DataFrame:
     try:
-        cells = (
-            np.ma.filled(given.astype(float), np.nan)
-            if isinstance(given, np.ma.MaskedArray)
-            else np.asarray(given)
-        )
+        if isinstance(given, np.ma.MaskedArray):
+            given = np.ma.filled(given.astype(float), np.nan)
+        cells = np.asarray(given)
     except ValueError:
         raise InputError(f"The rows of {argument} differ in length.") from None
     if cells.ndim not in (1, 2):
@@ -80,10 +75,8 @@ def _dated(argument: str, index: pd.Index) -> pd.Index:
             written = text.str[:4] + ("Q" if unit == "Q" else "-") + text.str[4:]
             with contextlib.suppress(ValueError):  # such as 31 April
                 dates = pd.DatetimeIndex(text) if unit == "D" else pd.PeriodIndex(written, freq=unit)
-                warn(
-                    f"The rows of {argument} are taken as {word}: {index[0]} is {dates.astype(str)[0]}.",
-                    InputWarning,
-                )
+                example = f"{index[0]} is {dates.astype(str)[0]}"
+                warn(f"The rows of {argument} are taken as {word}: {example}.", InputWarning)
                 return dates.rename(index.name)
     return index
 
@@ -112,9 +105,8 @@ def every_year(argument: str, table: pd.DataFrame) -> pd.DataFrame:
     if index.dtype.kind == "f":
         steps = np.diff(index.sort_values())
         if index.hasnans or (steps.size and np.ptp(steps) > 0.05 * steps.min()):
-            raise InputError(
-                f"The rows of {argument} are not evenly spaced in time. Label them by whole years."
-            )
+            advice = "Label them by whole years."
+            raise InputError(f"The rows of {argument} are not evenly spaced in time. {advice}")
         return table.sort_index()
     if isinstance(index, pd.PeriodIndex):
         return table.reindex(pd.period_range(index.min(), index.max(), name=index.name))
@@ -128,15 +120,13 @@ def every_year(argument: str, table: pd.DataFrame) -> pd.DataFrame:
             f"The rows of {argument} are labelled by shuffled row numbers, so their order in time is unclear. "
             "Make the years the index, with set_index()."
         )
-    if last - first + 1 - len(index) > max(MOST_ADDED_YEARS, len(index)):
-        raise InputError(
-            f"{argument} has {len(index)} rows, from {first} to {last}. Is one of those years a typo?"
-        )
-    if first >= 10_000 and last - first + 1 > 1.5 * len(
-        index
-    ):  # such as weeks, written 198052 and then 198101
+    added = last - first + 1 - len(index)
+    if added > max(MOST_ADDED_YEARS, len(index)):
+        question = "Is one of those years a typo?"
+        raise InputError(f"{argument} has {len(index)} rows, from {first} to {last}. {question}")
+    if first >= 10_000 and added > len(index) / 2:  # such as weeks, written 198052 and then 198101
         warn(
-            f"The rows of {argument} are labelled {first} to {last}, so {last - first + 1 - len(index):,} empty steps "
+            f"The rows of {argument} are labelled {first} to {last}, so {added:,} empty steps "
             "were put among them. If the labels are codes for dates, give real dates, or number the rows.",
             InputWarning,
         )
@@ -151,9 +141,8 @@ def _every_date(argument: str, table: pd.DataFrame) -> pd.DataFrame:
         periods = regular.tz_localize(None).to_period(unit)
         if periods.is_unique and not periods.hasnans:
             return every_year(argument, table.set_axis(periods))
-    raise InputError(
-        f"The dates of {argument} are not evenly spaced. Label the rows by whole years or periods."
-    )
+    advice = "Label the rows by whole years or periods."
+    raise InputError(f"The dates of {argument} are not evenly spaced. {advice}")
 
 
 def later_years(years: pd.Index, count: int) -> pd.Index:
@@ -176,9 +165,8 @@ def on_years(argument: str, given: object, years: pd.Index, rows: pd.Index, stem
     table = as_table(argument, given, stem)
     if _is_positional(table.index) or _is_positional(rows):
         if len(table) != len(rows) and not (len(table) == len(years) and rows.is_monotonic_increasing):
-            raise InputError(
-                f"{argument} needs one row for each of the {len(years)} years; got {len(table)} rows."
-            )
+            wanted = f"one row for each of the {len(years)} years"
+            raise InputError(f"{argument} needs {wanted}; got {len(table)} rows.")
         table = table.set_axis(rows if len(table) == len(rows) else years)
     if isinstance(years, pd.PeriodIndex) and isinstance(table.index, pd.DatetimeIndex):
         table = as_table(argument, table.tz_localize(None).to_period(years.freqstr), stem)

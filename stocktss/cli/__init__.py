@@ -57,6 +57,10 @@ def _run(argv: list[str]) -> int:
 class _Parser(argparse.ArgumentParser):
     """Reports a fault in one line, as all bad input is reported."""
 
+    def __init__(self, **options: Any) -> None:
+        # With abbreviations, a new option could break a script that shortens an old one.
+        super().__init__(allow_abbrev=False, **options)
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See '{self.prog} --help'.")
 
@@ -81,27 +85,17 @@ def _parser(argv: list[str]) -> argparse.ArgumentParser:
     elif argv[0] in names:
         names = argv[:1]
     elif not argv[0].startswith("-"):
-        raise InputError(
-            f"there is no command {argv[0]!r}.{suggest(argv[0], names)} The commands are {', '.join(names)}."
-        )
-    parser = _Parser(
-        prog="stocktss",
-        description="State-space analysis of fish stocks.",
-        epilog="'stocktss COMMAND --help' describes a command. To see an analysis at work on simulated "
-        "data, give it --example.",
-        allow_abbrev=False,
-    )
+        near = suggest(argv[0], names)
+        raise InputError(f"there is no command {argv[0]!r}.{near} The commands are {', '.join(names)}.")
+    hint = "To see an analysis at work on simulated data, give it --example."
+    epilog = f"'stocktss COMMAND --help' describes a command. {hint}"
+    parser = _Parser(prog="stocktss", description="State-space analysis of fish stocks.", epilog=epilog)
     parser.add_argument("--version", action="version", version=f"stocktss {__version__}")
     subparsers = parser.add_subparsers(title="commands", dest="command", metavar="COMMAND", required=True)
     for name in names:
         description = _command(name).__doc__ or name
-        _command(name).add_arguments(
-            subparsers.add_parser(
-                name,
-                help=description.strip().splitlines()[0].replace("%", "%%"),
-                description=description,
-                formatter_class=argparse.RawDescriptionHelpFormatter,
-                allow_abbrev=False,  # or a new option could break a script that shortens an old one
-            )
-        )
+        summary = description.strip().splitlines()[0].replace("%", "%%")
+        layout = argparse.RawDescriptionHelpFormatter
+        own = subparsers.add_parser(name, help=summary, description=description, formatter_class=layout)
+        _command(name).add_arguments(own)
     return parser

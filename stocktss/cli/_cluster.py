@@ -67,6 +67,5 @@ def _check_workers(client: Any, address: str) -> None:
         versions = client.run(installed)
     for worker, version in versions.items():
         if version != __version__:
-            raise InputError(
-                f"--scheduler: every worker needs stocktss {__version__}; the one at {worker} has {version}."
-            )
+            found = f"the one at {worker} has {version}"
+            raise InputError(f"--scheduler: every worker needs stocktss {__version__}; {found}.")

@@ -50,14 +50,13 @@ def use_example(args: argparse.Namespace, **files: str | list[str]) -> None:
     from stocktss.datasets import example_path
 
     main = next(iter(files))
+    given, name = getattr(args, main), main.replace("_", " ")
     if not args.example:
-        if not getattr(args, main):
-            raise InputError(
-                f"give the {main.replace('_', ' ')} file, or try 'stocktss {args.command} --example'."
-            )
+        if not given:
+            raise InputError(f"give the {name} file, or try 'stocktss {args.command} --example'.")
         return
-    if getattr(args, main):
-        raise InputError(f"--example brings its own {main.replace('_', ' ')} file; give one or the other.")
+    if given:
+        raise InputError(f"--example brings its own {name} file; give one or the other.")
     for argument, names in files.items():
         if not getattr(args, argument):
             paths = example_path(names) if isinstance(names, str) else [example_path(name) for name in names]

@@ -36,9 +36,8 @@ class Field:
 
     @classmethod
     def draw(cls, range_km: float, sigma: float, rng: np.random.Generator) -> "Field":
-        frequencies = (
-            np.sqrt(8) / range_km * rng.standard_normal((2, _WAVES)) / np.sqrt(rng.chisquare(2, _WAVES))
-        )
+        normal = np.sqrt(8) / range_km * rng.standard_normal((2, _WAVES))
+        frequencies = normal / np.sqrt(rng.chisquare(2, _WAVES))
         return cls(frequencies, rng.uniform(0, 2 * np.pi, _WAVES), sigma)
 
     def at(self, xy: Array) -> Array:
@@ -64,19 +63,16 @@ class Population:
         sigma_spatiotemporal: float = 0.5,
     ) -> "Population":
         lasting = Field.draw(range_km, sigma_spatial, rng)
-        return cls(
-            dict(levels), lasting, {year: Field.draw(range_km, sigma_spatiotemporal, rng) for year in levels}
-        )
+        yearly = {year: Field.draw(range_km, sigma_spatiotemporal, rng) for year in levels}
+        return cls(dict(levels), lasting, yearly)
 
     def density(self, year: int, xy: Array) -> Array:
         return np.exp(self.levels[year] + self.lasting.at(xy) + self.yearly[year].at(xy))
 
     def index(self, grid: pd.DataFrame) -> pd.Series:
         """The true sum over a grid that has ``cell_area``."""
-        xy = grid[["X", "Y"]].to_numpy()
-        return pd.Series(
-            {year: self.density(year, xy) @ grid["cell_area"].to_numpy() for year in self.levels}
-        )
+        xy, areas = grid[["X", "Y"]].to_numpy(), grid["cell_area"].to_numpy()
+        return pd.Series({year: self.density(year, xy) @ areas for year in self.levels})
 
     def survey(
         self, hauls: int, rng: np.random.Generator, *, phi: float = 5, power: float = 1.5
@@ -99,9 +95,7 @@ def by_year(levels: ArrayLike, first: int = 2001) -> dict[int, float]:
 
 def _example_survey(name: str, levels: Array, rng: np.random.Generator) -> pd.DataFrame:
     """Forty hauls a year, in water that deepens offshore. The fish like it about 120 m deep."""
-    population = Population.draw(
-        by_year(levels), rng, range_km=70, sigma_spatial=0.8, sigma_spatiotemporal=0.7
-    )
+    population = Population.draw(by_year(levels), rng, range_km=70, sigma_spatiotemporal=0.7)
     (south, north), tables = _LATITUDES[name], []
     for year in population.levels:
         lonlat = rng.uniform((-27.8, south), (-26.03, north), (80, 2)).round(3)
@@ -128,9 +122,7 @@ def files() -> dict[str, str]:
     stocks = {"North": northern, "Cape": northern + 0.4, "South": southern}
     hauls = pd.concat([_example_survey(name, levels, rng) for name, levels in stocks.items()])
     hypotheses = {"one stock": "AAA", "split north": "ABB", "split south": "AAB", "three stocks": "ABC"}
-    table = pd.DataFrame(
-        {"survey": list(stocks), **{name: list(labels) for name, labels in hypotheses.items()}}
-    )
+    table = pd.DataFrame({"survey": list(stocks)} | {name: list(own) for name, own in hypotheses.items()})
     areas = {"inshore": shapely.box(-26.9, 42.5, -25, 48.5), "offshore": shapely.box(-29, 42.5, -26.9, 48.5)}
     return {
         "hauls.csv": hauls.astype({"depth": int}).to_csv(index=False, lineterminator="\n"),

@@ -83,9 +83,8 @@ def hosted_by(ax: Any) -> Iterator[None]:
         lines = [textwrap.fill(title, max(int(12 * inches(ax)[0]), 12)) for title in guest.titles if title]
         ax.set_title("\n".join(lines), size=10)
     for text in [*ax.get_xticklabels(), *ax.get_yticklabels(), *ax.findobj(Text)]:
-        if (words := text.get_text()) != before.get(
-            text
-        ):  # the user's style may write numbers as mathematics
+        words = text.get_text()
+        if words != before.get(text):  # the user's style may write numbers as mathematics
             text.set(parse_math="$" not in words or r"\mathdefault" in words, usetex=False)
     if guest.legends:
         with house_style():

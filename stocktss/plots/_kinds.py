@@ -36,9 +36,8 @@ class Kind:
         for option in options:
             if option not in known:
                 listed = f"Its options are {', '.join(known)}." if known else "It takes none."
-                raise InputError(
-                    f"The {self.name!r} figure has no option {option!r}.{suggest(option, known)} {listed}"
-                )
+                near = suggest(option, known)
+                raise InputError(f"The {self.name!r} figure has no option {option!r}.{near} {listed}")
         for option in self.needs:
             if option not in options:
                 raise InputError(f"The {self.name!r} figure needs the option {option}=.")
@@ -57,10 +56,9 @@ class Kind:
                 self.draw(result, **options)
             return ax.figure.canvas.figure
         others = [repr(name) for name, kind in kinds_of(result).items() if kind.has_one_panel(result)]
-        advice = f", or choose a kind of one panel: {', '.join(others)}" if others else ""
-        raise InputError(
-            f"The {self.name!r} figure has several panels, so it cannot go on ax. Leave ax out{advice}."
-        )
+        choice = f", or choose a kind of one panel: {', '.join(others)}" if others else ""
+        advice = f"Leave ax out{choice}."
+        raise InputError(f"The {self.name!r} figure has several panels, so it cannot go on ax. {advice}")
 
     def has_one_panel(self, result: object) -> bool:
         """Found by running the function as far as its layout, which should come before any slow work."""

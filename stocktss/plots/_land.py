@@ -40,9 +40,8 @@ def land_within(west: float, south: float, east: float, north: float) -> shapely
         window = (west + turn, south, east + turn, north)
         found = tree.query(shapely.box(*window))
         pieces = shapely.buffer(shapely.make_valid(shapely.clip_by_rect(tree.geometries[found], *window)), 0)
-        dry, lakes, islands = (
-            shapely.union_all(pieces[np.isin(levels[found], own)]) for own in ([1, 5], 2, 3)
-        )
+        level = levels[found]
+        dry, lakes, islands = (shapely.union_all(pieces[np.isin(level, own)]) for own in ([1, 5], 2, 3))
         land |= translate((dry - lakes) | islands, -turn)
     return land
 

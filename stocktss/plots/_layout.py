@@ -66,10 +66,8 @@ def panels(
     grid = figure.add_gridspec(rows, columns, height_ratios=ratios)
     axes: list[Axes] = []
     for place, title in enumerate(_titles(names, WIDTH / columns - 0.75)):
-        first = axes[0] if axes else None
-        ax = figure.add_subplot(
-            grid[place], sharex=first if sharex else None, sharey=first if sharey else None
-        )
+        same_x, same_y = (axes[0] if axes and shared else None for shared in (sharex, sharey))
+        ax = figure.add_subplot(grid[place], sharex=same_x, sharey=same_y)
         ax.set_title(title)
         ax.tick_params(labelbottom=not sharex or place + columns >= count)
         ax.tick_params(labelleft=not sharey or place % columns == 0)
@@ -161,9 +159,7 @@ def labels(names: Iterable[object], width: int = 32, *, lines: int = 2) -> list[
     for confused in _sharing_a_label(shown):
         shown |= {name: label(rest, width, lines=lines) for name, rest in _differences(confused).items()}
     if _sharing_a_label(shown):
-        shown = {
-            name: label(f"{place}: {name}", width, lines=lines) for place, name in enumerate(distinct, 1)
-        }
+        shown = {name: label(f"{n}: {name}", width, lines=lines) for n, name in enumerate(distinct, 1)}
     return [shown[name] for name in full]
 
 

@@ -59,16 +59,14 @@ def band(
         ax.plot(x, np.asarray(middle, dtype=float), color=color, label=label, **dots)
 
 
-def acf_panel(
-    ax: Axes, lags: ArrayLike, acf: ArrayLike, bound: ArrayLike, *, color: ColorType = BLUE
-) -> None:
+def acf_panel(ax: Axes, lags: ArrayLike, acf: ArrayLike, bound: ArrayLike) -> None:
     """Autocorrelations as stems, over the range ±``bound`` (one number, or one a lag) of pure noise."""
     lags, acf = np.asarray(lags, dtype=float), np.asarray(acf, dtype=float)
     half = np.broadcast_to(np.asarray(bound, dtype=float), lags.shape)
     ax.bar(lags, 2 * half, width=1, bottom=-half, color=GREY, alpha=0.15, linewidth=0)
     ax.axhline(0, color=GREY, linewidth=0.8)
-    ax.vlines(lags, 0, acf, color=color)
-    ax.plot(lags, acf, "o", color=color)
+    ax.vlines(lags, 0, acf, color=BLUE)
+    ax.plot(lags, acf, "o", color=BLUE)
     ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, min_n_ticks=1))
     ax.set(xlabel="Lag (years)", ylabel="Autocorrelation", ylim=(-1.05, 1.05))
 

@@ -40,9 +40,8 @@ def write_report(result: object, path: str | os.PathLike[str]) -> Path:
     try:
         write_whole(Path(os.path.realpath(target)), content)
     except OSError as error:
-        raise InputError(
-            f"path: cannot write {target}: {error.strerror}. Choose a place that has room and may be written."
-        ) from error
+        advice = "Choose a place that has room and may be written."
+        raise InputError(f"path: cannot write {target}: {error.strerror}. {advice}") from error
     return target
 
 

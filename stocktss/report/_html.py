@@ -26,9 +26,8 @@ def _template() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(
-        as_text=as_text, blocks=blocks, remarks=remarks, headings=headings, b64=b64encode, pixels=_pixels
-    )
+    environment.filters.update(as_text=as_text, blocks=blocks, remarks=remarks, headings=headings)
+    environment.filters.update(b64=b64encode, pixels=_pixels)
     return environment.get_template("page.html")
 
 

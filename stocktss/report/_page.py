@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, TypeVar
 
 import pandas as pd
@@ -95,6 +95,12 @@ def charts(result: object, *kinds: str, prefix: str = "", **options: Any) -> lis
         Chart(prefix + kind.name, kind.caption_for(result), functools.partial(kind.draw, result, **options))
         for kind in named or [kind for kind in kinds_of(result).values() if kind.in_report]
     ]
+
+
+def usual_page(result: Any, title: str, *remarks: str, prefix: str = "", **parts: Any) -> Page:
+    """A result's answer, its cautions and then ``remarks``, and its figures. ``parts`` add to these or replace them."""
+    cautions, figures = [*result.cautions, *remarks], charts(result, prefix=prefix)
+    return replace(Page(title=title, answer=result.answer, cautions=cautions, figures=figures), **parts)
 
 
 def join(pages: Sequence[Page]) -> Page:

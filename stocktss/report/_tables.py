@@ -73,10 +73,7 @@ def headings(table: Table) -> str:
 def blocks(table: Table) -> list[list[Column]]:
     """The table's columns, in groups that each fit the page and repeat the labels of the rows."""
     frame = _shown(table)[0]
-    columns = [
-        _column(name, frame.iloc[:, place], table.formats.get(name))
-        for place, name in enumerate(frame.columns)
-    ]
+    columns = [_column(name, values, table.formats.get(name)) for name, values in frame.items()]
     labels = _row_labels(frame.index) if has_labels(table.frame.index) else []
     if not labels and sum(column.letters for column in columns) > _PAGE_LETTERS:
         labels = [Column("row", [str(row + 1) for row in range(len(frame))], numeric=False, is_label=True)]
@@ -126,9 +123,8 @@ def _column(name: object, values: pd.Series, spec: Format | None) -> Column:
     if callable(spec):
         return Column(heading, [spec(value) for value in floats], numeric=True)
     spec = None if spec == EACH_ITS_OWN else spec or _common_format(floats[np.isfinite(floats)], heading)
-    return Column(
-        heading, [typeset(value, spec) if spec else _on_its_own(value) for value in floats], numeric=True
-    )
+    cells = [typeset(value, spec) if spec else _on_its_own(value) for value in floats]
+    return Column(heading, cells, numeric=True)
 
 
 def _common_format(values: np.ndarray, heading: str) -> str | None:

@@ -33,10 +33,8 @@ def check_folder(folder: Path) -> None:
         check_writable(nearest)
         free = shutil.disk_usage(nearest).free
         if free < _ROOM_BYTES:
-            raise InputError(
-                f"The disk of {folder} is full ({free / 1e6:.1f} MB free). "
-                "Make room, or choose another folder."
-            )
+            advice = "Make room, or choose another folder."
+            raise InputError(f"The disk of {folder} is full ({free / 1e6:.1f} MB free). {advice}")
         if nearest == folder:
             with _locked(folder):
                 _undo(folder)
@@ -124,10 +122,8 @@ def _explained(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(
-            f"Cannot write to {folder}: {error.strerror or error}. "
-            "Choose a folder that you may write to, that has room, and whose files no program holds open."
-        ) from None
+        advice = "Choose a folder that you may write to, that has room, and whose files no program holds open"
+        raise InputError(f"Cannot write to {folder}: {error.strerror or error}. {advice}.") from None
 
 
 @contextlib.contextmanager

@@ -44,16 +44,10 @@ def write_folder(
         (REPORT, render(page)),
     ]
     files = _named(contents, folder, list(run.inputs))
-    files[RECORD] = run_record(
-        run,
-        files,
-        answer=page.answer,
-        cautions=[{"code": caution.code, "text": caution} for caution in _all_cautions(results, page)],
-        tables=[
-            {"name": name, "path": path, "text": _text_columns(table)}
-            for (name, table), path in zip(tables.items(), files, strict=False)
-        ],
-    )
+    cautions = [{"code": caution.code, "text": caution} for caution in _all_cautions(results, page)]
+    paths = dict(zip(tables, files, strict=False))
+    entries = [{"name": name, "path": paths[name], "text": _text_columns(tables[name])} for name in tables]
+    files[RECORD] = run_record(run, files, answer=page.answer, cautions=cautions, tables=entries)
     for name, new_name in replace_results(folder, files, list(run.inputs)).items():
         warn(f"your own {name} was in the way; it is now {folder / new_name}", InputWarning)
     return list(files)
@@ -87,9 +81,8 @@ def _named(contents: list[tuple[str, bytes]], folder: Path, inputs: list[Path]) 
     """Give each file a safe name that no other file of the run has, and no input."""
     if is_among(folder / RECORD, inputs):
         raise InputError(f"--out would replace the input {folder / RECORD}. Choose another folder.")
-    protected = (
-        [name for name in os.listdir(folder) if is_among(folder / name, inputs)] if folder.is_dir() else []
-    )
+    present = os.listdir(folder) if folder.is_dir() else []
+    protected = [name for name in present if is_among(folder / name, inputs)]
     files: dict[str, bytes] = {}
     for wanted, data in contents:
         name = _safe(wanted)

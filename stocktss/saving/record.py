@@ -28,13 +28,11 @@ class Run(NamedTuple):
 
 def sha256(path: Path) -> str | None:
     """The hash of a file. None for a folder, an unreadable file, or a pipe, which reading would empty."""
-    try:
-        if not path.is_file():
-            return None
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError:
-        return None
+    with contextlib.suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+    return None
 
 
 def run_record(run: Run, files: dict[str, bytes], **findings: object) -> bytes:

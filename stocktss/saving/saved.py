@@ -78,9 +78,8 @@ def load(folder: str | os.PathLike[str], *, edited: bool = False) -> SavedResult
     except OSError as error:
         raise InputError(f"Cannot read {error.filename or place}: {error.strerror or error}.") from None
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
-        raise InputError(
-            f"{place / RECORD} is damaged ({type(error).__name__}: {error}). Restore it, or run the analysis again."
-        ) from None
+        fault = f"{place / RECORD} is damaged ({type(error).__name__}: {error})"
+        raise InputError(f"{fault}. Restore it, or run the analysis again.") from None
 
 
 def _record(folder: Path) -> dict[str, Any]:
@@ -100,9 +99,8 @@ def _record(folder: Path) -> dict[str, Any]:
 
 def _read(folder: Path, record: dict[str, Any], edited: bool) -> SavedResult:
     files = _Files(folder, {file["path"]: file["sha256"] for file in record["files"]}, edited)
-    early = [
-        {"name": x.removesuffix(".csv"), "path": x, "text": []} for x in files.hashes if x.endswith(".csv")
-    ]
+    csv_files = [name for name in files.hashes if name.endswith(".csv")]
+    early = [{"name": name.removesuffix(".csv"), "path": name, "text": []} for name in csv_files]
     frames = {
         entry["name"]: _table(folder / entry["path"], data, entry["text"])
         for entry in record.get("tables", early)
@@ -113,9 +111,8 @@ def _read(folder: Path, record: dict[str, Any], edited: bool) -> SavedResult:
     else:
         answer, cautions = _from_report(files)
     settings = record["options"] | {"seed": record["seed"]}
-    return SavedResult(
-        answer, (*files.cautions, *cautions), settings, record["command"], record["version"], frames
-    )
+    flags = (*files.cautions, *cautions)
+    return SavedResult(answer, flags, settings, record["command"], record["version"], frames)
 
 
 class _Files:
@@ -134,9 +131,8 @@ class _Files:
         if self.hashes[name] not in [hashlib.sha256(form).hexdigest() for form in forms]:
             fault = f"{name} {'is missing' if data is None else 'has changed since it was written'}"
             if not self.edited:
-                raise InputError(
-                    f"{self.folder} is damaged: {fault}. Restore it, or pass edited=True to open what is there."
-                )
+                advice = "Restore it, or pass edited=True to open what is there."
+                raise InputError(f"{self.folder} is damaged: {fault}. {advice}")
             self.cautions.append(EDITED(fault))
         return data
 

@@ -34,10 +34,9 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add("--quarter", action="append", type=int, metavar="N", help="keep only this quarter; repeatable")
     add("--response", metavar="NAME", help="the column of catches (default: density)")
     add("--effort", metavar="NAME", help="the column of effort (default for a catch: area_swept)")
-    shapes = (
-        "a column, entered as linear, quadratic, log, log-quadratic, smooth, factor or random; repeatable"
-    )
-    add("--covariate", action="append", metavar="NAME[:SHAPE]", help=shapes)
+    shapes = "linear, quadratic, log, log-quadratic, smooth, factor or random"
+    covariate = f"a column, entered as {shapes}; repeatable"
+    add("--covariate", action="append", metavar="NAME[:SHAPE]", help=covariate)
     add("--spatial", choices=["on", "off"], default="on", help="the lasting field (default: on)")
     steps = ["iid", "rw", "ar1", "off"]
     add("--spatiotemporal", choices=steps, default="iid", help="the yearly fields (default: iid)")
@@ -46,10 +45,8 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add("--no-year-effects", action="store_true", help="one intercept, and an index for years without hauls")
     add("--anisotropy", action="store_true", help="let the range depend on direction")
     changes = "a family, iid, rw, ar1, off, anisotropy, no-spatial, no-year-effects or NAME:SHAPE"
-    rival = (
-        f"also fit the model with these changes, joined by commas, and use the best: {changes}; repeatable"
-    )
-    add("--compare", action="append", metavar="CHANGES", help=rival)
+    rival = "also fit the model with these changes, joined by commas, and use the best"
+    add("--compare", action="append", metavar="CHANGES", help=f"{rival}: {changes}; repeatable")
     add("--folds", type=whole_number(2), metavar="K", help="compare by K-fold cross-validation, not by AIC")
 
 

@@ -35,12 +35,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("stock").add_argument
     add_limit_flags(add)
-    add(
-        "--recruitment",
-        type=_list(str),
-        metavar="CURVES",
-        help="curves to bootstrap (default: beverton_holt,ricker,hockey_stick)",
-    )
+    curves = "curves to bootstrap (default: beverton_holt,ricker,hockey_stick)"
+    add("--recruitment", type=_list(str), metavar="CURVES", help=curves)
     add("--recruitment-sigma", type=float, metavar="SD", help="scatter of recruitment (default: as fitted)")
     add("--recruitment-ar1", type=float, metavar="RHO", help="its autocorrelation (default: the residuals')")
     add("--huge-chance", type=float, metavar="P", help="yearly chance of a huge year class (default: 0)")
@@ -52,34 +48,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--survey-cv", type=float, metavar="SD", help="its log sampling error (default: 0.3)")
     add("--survey-every", type=whole_number(1), metavar="K", help="years between surveys (default: 1)")
     add("--fecundity", type=_list(str), metavar="LIST", help="linear (default), logistic, quadratic")
-    add(
-        "--r2",
-        type=_list(float),
-        metavar="LIST",
-        help="share of fecundity's variance that the index explains (default: 0.5)",
-    )
+    explained = "share of fecundity's variance that the index explains (default: 0.5)"
+    add("--r2", type=_list(float), metavar="LIST", help=explained)
     add("--fecundity-sd", type=float, metavar="SD", help="SD of log fecundity (default: 0.6)")
     add("--fecundity-trend", type=float, metavar="RATE", help="its unseen yearly change (default: 0)")
     add("--logistic-slope", type=float, metavar="K", help="slope of the logistic form (default: 2.5)")
 
     add = parser.add_argument_group("perception").add_argument
-    add(
-        "--perception",
-        type=_list(_perception_name),
-        metavar="LIST",
-        help="no, perfect or estimated index, smoothed, unsmoothed (default: all)",
-    )
+    perceptions = "no, perfect or estimated index, smoothed, unsmoothed (default: all)"
+    add("--perception", type=_list(_perception_name), metavar="LIST", help=perceptions)
     add("--index-years", type=_list(int), metavar="LIST", help="years to fit the index to (default: 10,30)")
     add("--measurement-sd", type=float, metavar="SD", help="error in fecundity and indices (default: 0.5)")
     add("--n-useless", type=whole_number(0), metavar="N", help="useless indices also offered (default: 2)")
     add("--p-enter", type=float, metavar="P", help="p-value at which an index enters (default: 0.05)")
     add("--no-intercept", dest="intercept", action="store_false", help="take mean fecundity as known")
-    add(
-        "--process-sd",
-        type=float,
-        metavar="SD",
-        help="yearly change in log SSB that smoothing assumes (default: the stock's)",
-    )
+    change = "yearly change in log SSB that smoothing assumes (default: the stock's)"
+    add("--process-sd", type=float, metavar="SD", help=change)
 
     add = parser.add_argument_group("rule").add_argument
     add("--rule", choices=["fraction", "ices"], help="TAC = alpha x SSB (default), or ICES's with F = alpha")

@@ -147,9 +147,8 @@ def _many_stocks(args: argparse.Namespace, options: dict[str, Any]) -> "SharedPr
     given = [flag for flag in _ONE_STOCK if getattr(args, flag.replace("-", "_"))]
     given += ["errors"] if args.errors != ["lognormal"] else []
     if given := given + [name.replace("_", "-") for name in ("stock", "stock_column") if name in options]:
-        raise InputError(
-            f"--by fits Ricker curves with a drifting a to every stock, and takes no --{given[0]}."
-        )
+        purpose = "--by fits Ricker curves with a drifting a to every stock"
+        raise InputError(f"{purpose}, and takes no --{given[0]}.")
     form = {name: options[name] for name in KINDS["table"] if name in options}
     table, labels = st.io.read_table(args.recruitment, keys={word(args.by)}, **form), {}
     table = without_empty_rows(table, table.require("by", args.by))
@@ -157,14 +156,11 @@ def _many_stocks(args: argparse.Namespace, options: dict[str, Any]) -> "SharedPr
         codes, names = groups(table, [table.require(flag, column)])
         labels[column] = [names[code] for code in codes]
     stocks = check_groups(pd.DataFrame(labels), args.by, args.group).rename_axis(args.by)
-    read = {
-        n: st.read_recruitment(args.recruitment, stock=n, stock_column=args.by, **options)
-        for n in stocks.index
-    }
+    options = {**options, "stock_column": args.by}
+    read = {name: st.read_recruitment(args.recruitment, stock=name, **options) for name in stocks.index}
     pairs = pd.concat(read, names=[args.by]).join(stocks)
-    found = st.fit_shared_productivity(
-        pairs, args.by, groups=args.group, exclude=args.exclude, **workers(args)
-    )
+    chosen = {"groups": args.group, "exclude": args.exclude}
+    found = st.fit_shared_productivity(pairs, args.by, **chosen, **workers(args))
     say(found.summary())
     return found
 

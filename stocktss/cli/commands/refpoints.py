@@ -48,13 +48,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--btrigger", type=number_or_word, metavar="SSB", help="bpa (default), ssb_p05, or a number")
 
     add = parser.add_argument_group("recruitment").add_argument
-    add(
-        "--recruitment",
-        action="append",
-        metavar="CURVES",
-        help="curves of one ensemble, joined by commas; hockey_stick_at_blim is one too, and blend is half that "
-        "and half free curves (default: blend; with --blim or --bpa, beverton_holt,ricker,hockey_stick)",
-    )
+    curves = "curves of one ensemble, joined by commas; hockey_stick_at_blim is one too"
+    usual = "default: blend; with --blim or --bpa, beverton_holt,ricker,hockey_stick"
+    blend = "blend is half that and half free curves"
+    add("--recruitment", action="append", metavar="CURVES", help=f"{curves}, and {blend} ({usual})")
     add("--exclude", type=year_list, metavar="YEARS", help="spawning years not to fit, as in 1982,2020-2022")
     add("--recruitment-ar1", type=float, metavar="RHO", help="its autocorrelation (default: the residuals')")
     add("--truncate", action="store_true", help="keep recruitment to about its observed range")

@@ -52,9 +52,8 @@ def chosen_params(names: pd.Index, wanted: str | list[str]) -> list[str]:
     for name in [wanted] if isinstance(wanted, str) else wanted:
         found = [name] if name in names else of_matrices(names, name)
         if not found:
-            raise InputError(
-                f"params names {name!r}, which is no free value or matrix with one.{suggest(name, names)}"
-            )
+            near = suggest(name, names)
+            raise InputError(f"params names {name!r}, which is no free value or matrix with one.{near}")
         chosen += found
     if not chosen:
         raise InputError("params is empty. Name free values, or matrices such as 'Q'.")

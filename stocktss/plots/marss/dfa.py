@@ -53,10 +53,8 @@ def trends(dfa: DFA, *, level: float = 0.95) -> Figure:
 )
 def loadings(dfa: DFA, *, level: float = 0.95, method: str = "information") -> Figure:
     table, rows = dfa.loading_intervals(level, method=method), np.arange(dfa.y.shape[1])
-    columns, height = min(dfa.n_trends, 4), rows_height(rows.size) - 0.5
-    fig, axes = panels(
-        _titles(dfa), columns=columns, height=height, sharex=True, sharey=True, xlabel="Loading"
-    )
+    titles, columns, height = _titles(dfa), min(dfa.n_trends, 4), rows_height(rows.size) - 0.5
+    fig, axes = panels(titles, columns=columns, height=height, sharex=True, sharey=True, xlabel="Loading")
     for ax, (_, own) in zip(axes, table.groupby("trend", sort=False), strict=True):
         faces = np.where(own["lower"] * own["upper"] > 0, BLUE, "white")
         ax.axvline(0, color=INK, linewidth=0.8)
@@ -109,9 +107,8 @@ def fitted(dfa: DFA, *, level: float = 0.95) -> Figure:
     when=lambda dfa: 0 < np.size(dfa.fit.matrices.get("D", [])) <= _MOST_EFFECTS,
 )
 def effects(dfa: DFA, *, level: float = 0.95) -> Figure:
-    tables = {
-        str(name): rows.droplevel(1) for name, rows in dfa.effects(level).groupby("covariate", sort=False)
-    }
+    by_covariate = dfa.effects(level).groupby("covariate", sort=False)
+    tables = {str(name): rows.droplevel(1) for name, rows in by_covariate}
     return forest(tables, f"{_scale(dfa)}: change for one unit of the covariate")
 
 

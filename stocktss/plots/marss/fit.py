@@ -26,10 +26,8 @@ _LEGEND_LINE = 0.185  # inches
 
 def _states_caption(fit: MARSSFit) -> str:
     state, series, _ = words(fit)
-    points = (
-        f" Points are the data of each {series} that sees it, less its offset; "
-        "compare the panels by their shapes, not their levels."
-    )
+    advice = "compare the panels by their shapes, not their levels"
+    points = f" Points are the data of each {series} that sees it, less its offset; {advice}."
     seen = points if members(fit) else ""
     return f"Each {state}'s estimated path, with its 95% band.{seen} {band_note(fit)}"
 

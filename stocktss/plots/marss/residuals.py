@@ -21,6 +21,8 @@ from stocktss.plots.marss._facts import words
 _BOUND = 1.96
 _HALF_ROW = 0.47
 _FURTHEST = 3.5  # standard deviations at which a stem reaches the edge of its row
+_OF_THE_MODEL = "Each value less its smoothed fit, standardised. A red stem may be an outlier."
+_OF_THE_STATES = "The smoothed process noise, standardised. A red stem may be a sudden shift."
 
 
 def _caption(fit: MARSSFit) -> str:
@@ -55,22 +57,12 @@ def residuals(fit: MARSSFit, *, lags: int = 8) -> Figure:
     return fig
 
 
-@figure(
-    "model_residuals",
-    of=MARSSFit,
-    caption="Each value less its smoothed fit, standardised. A red stem may be an outlier.",
-    in_report=False,
-)
+@figure("model_residuals", of=MARSSFit, caption=_OF_THE_MODEL, in_report=False)
 def model_residuals(fit: MARSSFit) -> Figure:
     return _stems(fit.residuals("model"), "Standardised model residuals (grey: ±1.96)")
 
 
-@figure(
-    "state_residuals",
-    of=MARSSFit,
-    caption="The smoothed process noise, standardised. A red stem may be a sudden shift.",
-    in_report=False,
-)
+@figure("state_residuals", of=MARSSFit, caption=_OF_THE_STATES, in_report=False)
 def state_residuals(fit: MARSSFit) -> Figure:
     return _stems(fit.residuals("state"), "Standardised state residuals (grey: ±1.96)")
 

@@ -31,10 +31,8 @@ def _first_of(count: int, most: int) -> str:
 
 
 def _effects_caption(fit: MARSSFit) -> str:
-    return (
-        "Effects of the covariates on the states (C) and on the series (D), with 95% intervals."
-        + _first_of(len(effect_names(fit)), MOST_EFFECTS)
-    )
+    shown = _first_of(len(effect_names(fit)), MOST_EFFECTS)
+    return f"Effects of the covariates on the states (C) and on the series (D), with 95% intervals.{shown}"
 
 
 @figure("effects", of=MARSSFit, caption=_effects_caption, when=effect_names)
@@ -139,10 +137,9 @@ def trace(fit: MARSSFit) -> Figure:
 
 
 def _draws_caption(boot: Bootstrap) -> str:
-    return (
-        "The estimates refitted to each resampled data set. A pile at zero is a variance that is often lost."
-        + _first_of(len(boot.estimates), _MOST_HISTOGRAMS)
-    )
+    pile = "A pile at zero is a variance that is often lost."
+    shown = _first_of(len(boot.estimates), _MOST_HISTOGRAMS)
+    return f"The estimates refitted to each resampled data set. {pile}{shown}"
 
 
 @figure("params", of=Bootstrap, caption=_draws_caption, when=lambda boot: len(boot.estimates))

@@ -40,11 +40,9 @@ def labelled(stocks: Stocks) -> dict[str, Stock]:
     if isinstance(stocks, Mapping):
         return {str(name): stock for name, stock in stocks.items()}
     listed = [stocks] if isinstance(stocks, Stock) else stocks
-    distinct = len({stock.name for stock in listed} - {""}) == len(listed)
-    return {
-        stock.name if distinct else f"Run {place} {stock.name}".strip(): stock
-        for place, stock in enumerate(listed, 1)
-    }
+    if len({stock.name for stock in listed} - {""}) == len(listed):
+        return {stock.name: stock for stock in listed}
+    return {f"Run {place} {stock.name}".strip(): stock for place, stock in enumerate(listed, 1)}
 
 
 def has_history(stocks: Stocks) -> bool:

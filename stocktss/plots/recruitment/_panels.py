@@ -1,6 +1,7 @@
 """Panels, and whole layouts, that the figures of recruitment share."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from stocktss.recruitment.data.prediction import ssb_grid
 
 _HEADROOM = 1.25
 _LABEL_POINTS = np.array([24.0, 11.0])  # the room that a year's label needs
+_LABEL_STYLE: dict[str, Any] = {"textcoords": "offset points", "fontsize": 7, "color": GREY, "zorder": 5}
 _SIDES = np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)])
 
 
@@ -32,9 +34,7 @@ def compact(ax: Axes, which: str = "x", bins: int = 6) -> None:
         short_numbers(axis, bins)
 
 
-def pairs_panel(
-    ax: Axes, data: pd.DataFrame, *, years: bool = False, color: Sequence[str] | str = INK
-) -> None:
+def pairs_panel(ax: Axes, data: pd.DataFrame, *, years: bool = False, color: list[str] | str = INK) -> None:
     """The pairs, on axes that start at zero. A wide band is cut off, not the data."""
     ax.scatter(data["ssb"], data["recruits"], s=14, color=color, zorder=4, linewidths=0)
     out = excluded_pairs(data).replace(np.inf, np.nan).dropna()
@@ -72,17 +72,9 @@ def label_years(ax: Axes, x: pd.Series, y: pd.Series) -> None:
             hides = (np.abs(points - centre) < _LABEL_POINTS / 2).all(axis=1).any()
             if inside and not hides and not (np.abs(taken - centre) < _LABEL_POINTS).all(axis=1).any():
                 taken = np.vstack([taken, centre])
-                ax.annotate(
-                    str(x.index[i]),
-                    (x.iloc[i], y.iloc[i]),
-                    xytext=side * [2.5, 1.5],
-                    textcoords="offset points",
-                    ha="left" if side[0] > 0 else "right",
-                    va="bottom" if side[1] > 0 else "top",
-                    fontsize=7,
-                    color=GREY,
-                    zorder=5,
-                )
+                place, offset = (x.iloc[i], y.iloc[i]), side * [2.5, 1.5]
+                ha, va = "left" if side[0] > 0 else "right", "bottom" if side[1] > 0 else "top"
+                ax.annotate(str(x.index[i]), place, offset, ha=ha, va=va, **_LABEL_STYLE)
                 break
 
 
@@ -107,8 +99,7 @@ def recruits_panel(ax: Axes, data: pd.DataFrame, fitted: Mapping[str, pd.Series]
     mark_excluded(ax, (out := excluded_pairs(data)).index, out["recruits"])
     for (name, series), colour in zip(fitted.items(), palette(len(fitted)), strict=True):
         ax.plot(yearly(series), color=colour, label=name, marker=".", markersize=3)
-    ax.set(xlabel="Year of spawning", ylabel="Recruits")
-    ax.set_ylim(bottom=0)
+    ax.set(xlabel="Year of spawning", ylabel="Recruits", ylim=(0, None))
     compact(ax, "y")
     year_axis(ax)
 

@@ -8,25 +8,13 @@ from stocktss.plots._kinds import figure
 from stocktss.plots._layout import label, panels, single, year_axis
 from stocktss.plots._marks import band, nothing_to_show, qq_panel
 from stocktss.plots._style import BLUE, GREY, INK, RED
-from stocktss.plots.recruitment._panels import (
-    compact,
-    curves_figure,
-    curves_panel,
-    pairs_panel,
-    ranking_figure,
-    recruits_figure,
-    shade_excluded,
-)
-from stocktss.recruitment import (
-    RecruitmentBootstrap,
-    RecruitmentFit,
-    RecruitmentProfile,
-    RecruitmentRanking,
-    TimeVaryingFit,
-)
+from stocktss.plots.recruitment import _panels
+from stocktss.plots.recruitment._panels import compact, curves_panel, pairs_panel, shade_excluded
+from stocktss.recruitment import RecruitmentBootstrap, RecruitmentFit, RecruitmentProfile, RecruitmentRanking
 from stocktss.recruitment.data.prediction import ssb_grid
 from stocktss.recruitment.ranking import LABELS
 from stocktss.recruitment.static.fitted_curve import lag_pairs
+from stocktss.recruitment.time_varying.result import TimeVaryingFit
 
 _BANDS = (
     "the pairs, labelled by year of spawning. The dark band is the doubt about the curve; the pale "
@@ -51,7 +39,7 @@ def curve(result: RecruitmentFit | RecruitmentBootstrap, *, level: float = 0.95)
 
 @figure("recruits", of=RecruitmentFit, caption="Recruits by year, and the curve at each year's SSB.")
 def recruits(fit: RecruitmentFit) -> Figure:
-    return recruits_figure(fit.data, {"Fitted": fit.fitted}, 3.6)
+    return _panels.recruits_figure(fit.data, {"Fitted": fit.fitted}, 3.6)
 
 
 def diagnostics_caption(fit: RecruitmentFit | TimeVaryingFit) -> str:
@@ -148,7 +136,7 @@ def profile(result: RecruitmentProfile) -> Figure:
 def ranking(result: RecruitmentRanking, *, top: int = 20) -> Figure:
     table = result.table.head(top)
     names = table.filter(LABELS).agg(", ".join, axis=1)
-    return ranking_figure(names, table["delta_aicc"], table["flags"] != "")
+    return _panels.ranking_figure(names, table["delta_aicc"], table["flags"] != "")
 
 
 @figure(
@@ -158,7 +146,7 @@ def ranking(result: RecruitmentRanking, *, top: int = 20) -> Figure:
     "Curves that agree within the data can differ greatly at low SSB, and some may hide under the best.",
 )
 def curves(result: RecruitmentRanking) -> Figure:
-    return curves_figure(result.data, {name: fit.curve for name, fit in result.best_by_curve.items()})
+    return _panels.curves_figure(result.data, {name: fit.curve for name, fit in result.best_by_curve.items()})
 
 
 @figure(
@@ -168,4 +156,4 @@ def curves(result: RecruitmentRanking) -> Figure:
 )
 def ranked_recruits(result: RecruitmentRanking) -> Figure:
     fits = [fit for fit in (result.best_static, result.walk) if fit]
-    return recruits_figure(result.data, {f"{fit.name}, {fit.process}": fit.fitted for fit in fits})
+    return _panels.recruits_figure(result.data, {f"{fit.name}, {fit.process}": fit.fitted for fit in fits})

@@ -8,15 +8,8 @@ from stocktss.plots._kinds import figure
 from stocktss.plots._layout import panels, single, year_axis
 from stocktss.plots._marks import band, nothing_to_show, palette
 from stocktss.plots._style import BLUE, GREY, ORANGE, RED
-from stocktss.plots.recruitment._panels import (
-    compact,
-    label_years,
-    pairs_panel,
-    ranking_figure,
-    recruits_figure,
-    shade_excluded,
-    shades,
-)
+from stocktss.plots.recruitment import _panels
+from stocktss.plots.recruitment._panels import compact, label_years, pairs_panel, shade_excluded, shades
 from stocktss.plots.recruitment.curves import diagnostics, diagnostics_caption
 from stocktss.recruitment import RecruitmentCrossValidation, SharedProductivity, TimeVaryingFit, VariationTest
 from stocktss.recruitment.curves.benchmarks import BENCHMARKS
@@ -32,9 +25,8 @@ from stocktss.recruitment.data.prediction import ssb_grid
 )
 def path(fit: TimeVaryingFit, *, level: float = 0.95) -> Figure:
     titles = [f"{name} ({kind} walk)" for name, kind in fit.vary.items()]
-    fig, axes = panels(
-        titles, columns=1, height=3.6 if len(titles) == 1 else 2.6, sharex=True, xlabel="Year of spawning"
-    )
+    height = 3.6 if len(titles) == 1 else 2.6
+    fig, axes = panels(titles, columns=1, height=height, sharex=True, xlabel="Year of spawning")
     smoothed, filtered = fit.conf_int(level), fit.filtered
     for ax, name in zip(axes, fit.vary, strict=True):
         size = max(smoothed[name].abs().max(), filtered[name].iloc[2:].abs().max())
@@ -58,7 +50,7 @@ def path(fit: TimeVaryingFit, *, level: float = 0.95) -> Figure:
     caption="Recruits by year, against the static fit and the time-varying one.",
 )
 def recruits(fit: TimeVaryingFit) -> Figure:
-    return recruits_figure(fit.data, {"Static": fit.static.fitted, "Time-varying": fit.fitted})
+    return _panels.recruits_figure(fit.data, {"Static": fit.static.fitted, "Time-varying": fit.fitted})
 
 
 @figure(
@@ -158,11 +150,9 @@ def scores(found: RecruitmentCrossValidation) -> Figure:
 )
 def variation(test: VariationTest) -> Figure:
     fig, ax = single(3.4)
-    ratios = np.append(test.replicates, test.statistic)
+    ratios, name = np.append(test.replicates, test.statistic), "Constant curve"
     ends = min(ratios.min(), 0), 1.05 * max(ratios.max(), 1)
-    sns.histplot(
-        x=test.replicates, bins=40, binrange=ends, color=BLUE, linewidth=0, label="Constant curve", ax=ax
-    )
+    sns.histplot(x=test.replicates, bins=40, binrange=ends, color=BLUE, linewidth=0, label=name, ax=ax)
     ax.axvline(test.statistic, color=RED, label=f"The data (p = {test.p_value:.2g})")
     ax.set(xlabel="Likelihood ratio, 2 (ℓ time-varying − ℓ static)", ylabel="Simulated series", yscale="log")
     ax.set_ylim(bottom=0.7)
@@ -198,4 +188,4 @@ def paths(found: SharedProductivity, *, structure: str | None = None, level: flo
     caption="The structures, by their distance in AICc from the first. Those within 2 (shaded) fit about equally well.",
 )
 def structures(found: SharedProductivity) -> Figure:
-    return ranking_figure(found.table.index, found.table["delta_aicc"], ~found.table["converged"])
+    return _panels.ranking_figure(found.table.index, found.table["delta_aicc"], ~found.table["converged"])

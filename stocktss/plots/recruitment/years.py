@@ -7,18 +7,14 @@ from stocktss.plots._kinds import figure
 from stocktss.plots._layout import named_rows, panels, rows_height, single, year_axis
 from stocktss.plots._marks import acf_panel, band, palette, qq_panel
 from stocktss.plots._style import BLUE, GREEN, GREY, INK, ORANGE, RED
-from stocktss.plots.recruitment._panels import (
-    compact,
-    curves_figure,
-    mark_excluded,
-    pairs_panel,
-    recruits_panel,
-)
+from stocktss.plots.recruitment import _panels
+from stocktss.plots.recruitment._panels import compact, curves_figure, pairs_panel, recruits_panel
 from stocktss.recruitment import RecruitmentExploration, RecruitmentRegimes, YearRangeFits
 from stocktss.recruitment.data.pairs import excluded_pairs, yearly
 from stocktss.recruitment.data.prediction import ssb_grid
 
 _MOST_RANGES = 12
+_SERIES = "SSB and the recruits that it produced, by year of spawning."
 
 
 @figure(
@@ -38,14 +34,12 @@ def pairs(found: RecruitmentExploration) -> Figure:
     return fig
 
 
-@figure(
-    "series", of=RecruitmentExploration, caption="SSB and the recruits that it produced, by year of spawning."
-)
+@figure("series", of=RecruitmentExploration, caption=_SERIES)
 def series(found: RecruitmentExploration) -> Figure:
     fig, axes = panels(2, columns=1, height=2.2, sharex=True, xlabel="Year of spawning")
     for ax, column, name in zip(axes, ("ssb", "recruits"), ("SSB", "Recruits"), strict=True):
         ax.plot(yearly(found.data[column]), "o-", color=BLUE, markersize=3)
-        mark_excluded(ax, (out := excluded_pairs(found.data)).index, out[column])
+        _panels.mark_excluded(ax, (out := excluded_pairs(found.data)).index, out[column])
         ax.set(ylabel=name, ylim=(0, None))
         compact(ax, "y")
         year_axis(ax)

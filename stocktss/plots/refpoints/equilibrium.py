@@ -42,9 +42,8 @@ def equilibrium(table: Equilibria) -> Figure:
 def per_recruit(table: Equilibria) -> Figure:
     curves, points = table.basis.curves, table.basis.points
     f = _shown_points(points, curves)["f"]
-    fig, axes = panels(
-        ["Yield per recruit (unit of weight)", "SSB per recruit (unit of weight)"], xlabel=AXES["f"]
-    )
+    titles = ["Yield per recruit (unit of weight)", "SSB per recruit (unit of weight)"]
+    fig, axes = panels(titles, xlabel=AXES["f"])
     if not np.allclose(curves["catch_per_recruit"], curves["landings_per_recruit"]):
         axes[0].plot(curves["catch_per_recruit"], color=GREY, linestyle="--", label="Catch, with discards")
     for ax, column in zip(axes, ("landings_per_recruit", "ssb_per_recruit"), strict=True):
@@ -54,9 +53,7 @@ def per_recruit(table: Equilibria) -> Figure:
     return fig
 
 
-@figure(
-    "profit", of=Equilibria, when=lambda table: "profit" in table, caption="Equilibrium profit at each F."
-)
+@figure("profit", of=Equilibria, when=lambda x: "profit" in x, caption="Equilibrium profit at each F.")
 def profit(table: Equilibria) -> Figure:
     curves, points = table.basis.curves, table.basis.points
     fig, ax = single(3.4)

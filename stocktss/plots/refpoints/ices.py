@@ -92,9 +92,7 @@ def blim(result: BlimCandidates | IcesPoints) -> Figure:
     top.plot(data["ssb"], data["recruits"], "o", color=INK, alpha=0.55, markersize=4.5, label="Year classes")
     for year in data.index[list({int(data["ssb"].argmin()), int(data["recruits"].argmax())})]:
         place = data["ssb"][year], data["recruits"][year]
-        top.annotate(
-            str(year), place, (-5, 3), textcoords="offset points", ha="right", fontsize=8, color=GREY
-        )
+        top.annotate(str(year), place, (-5, 3), textcoords="offset points", ha="right", size=8, color=GREY)
     top.axhline(found.median_recruits, color=GREY, linewidth=0.8, linestyle="--", label="Median recruits")
     for name, curve in found.curves.items():
         ssb = np.array([0, curve.b, data["ssb"].max()])

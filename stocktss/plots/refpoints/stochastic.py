@@ -17,6 +17,8 @@ from stocktss.refpoints import EqSim
 Marks = dict[str, float | None]  # points by the names of ``LINES``
 
 _TARGET = "Target F (per year)"
+_RULE = "The advice rule that was simulated."
+_ONE_TARGET = "The long-term median, 50% and 90% of years."
 LINES = {
     "Blim": (RED, "-"),
     "Bpa": (ORANGE, "--"),
@@ -121,9 +123,8 @@ def stacked_histogram(ax: Axes, values: pd.Series, curves: pd.Series, missing: s
         nothing_to_show(ax, f"All {missing}")
         return
     low, high = finite.min(), min(finite.max(), 2 * finite.quantile(0.9))
-    edges = (
-        np.linspace(low, high, 31) if high > 1.001 * low else np.linspace(0.95 * low, 1.05 * low + 1e-9, 32)
-    )
+    varies = high > 1.001 * low
+    edges = np.linspace(low, high, 31) if varies else np.linspace(0.95 * low, 1.05 * low + 1e-9, 32)
     names = sorted(curves.unique())
     for_each = [finite[curves == name] for name in names]
     weights = [np.full(own.size, 1 / values.size) for own in for_each]
@@ -132,10 +133,8 @@ def stacked_histogram(ax: Axes, values: pd.Series, curves: pd.Series, missing: s
         ax.fill_between([], [], color=color, label=name)
     ax.yaxis.set_major_formatter(ticker.PercentFormatter(1))
     short_numbers(ax.xaxis)
-    left_out = {
-        missing: 1 - finite.size / values.size,
-        "further right": (finite > edges[-1]).sum() / values.size,
-    }
+    beyond = (finite > edges[-1]).sum()
+    left_out = {missing: 1 - finite.size / values.size, "further right": beyond / values.size}
     notes = [f"{share:.0%} {where}" for where, share in left_out.items() if share >= 0.005]
     ax.set_title(", ".join(notes), loc="right", color=GREY, fontsize=8)
 
@@ -164,9 +163,7 @@ def draw_rule(sim: EqSim, target: float, biomass: Marks, f: Marks) -> Figure:
     ssb = np.sort([0, btrigger, right, min(sim.settings["blim"] or 0, btrigger)])  # where the rule can bend
     ax.plot(ssb, sim.advice(ssb, target), color=BLUE, linewidth=2.6, label=f"Advice, up to F = {target:.3g}")
     if len(history):
-        ax.plot(
-            history["ssb"], history["f"], ".-", color=GREY, linewidth=0.6, alpha=0.7, label="Assessed years"
-        )
+        ax.plot(history["ssb"], history["f"], ".-", color=GREY, lw=0.6, alpha=0.7, label="Assessed years")
         ax.plot(*history.iloc[-1], "o", color=INK, markersize=7, label=str(history.index[-1]))
     point_lines(ax, biomass, upright=True)
     point_lines(ax, f, upright=False)
@@ -175,12 +172,7 @@ def draw_rule(sim: EqSim, target: float, biomass: Marks, f: Marks) -> Figure:
     return fig
 
 
-@figure(
-    "rule",
-    of=EqSim,
-    when=lambda sim: sim.settings["btrigger"] > 0,
-    caption="The advice rule that was simulated.",
-)
+@figure("rule", of=EqSim, when=lambda sim: sim.settings["btrigger"] > 0, caption=_RULE)
 def rule(sim: EqSim, *, f: float | None = None) -> Figure:
     limits = {**_limits(sim), "Btrigger": sim.settings["btrigger"]}
     return draw_rule(sim, _chosen_f(sim) if f is None else f, limits, {})
@@ -201,12 +193,7 @@ def paths(sim: EqSim, *, f: float | None = None, count: int = 5) -> Figure:
     return fig
 
 
-@figure(
-    "point",
-    of=EqSim,
-    when=lambda sim: len(sim.table) == 1,
-    caption="The long-term median, 50% and 90% of years.",
-)
+@figure("point", of=EqSim, when=lambda sim: len(sim.table) == 1, caption=_ONE_TARGET)
 def one_target(sim: EqSim) -> Figure:
     names, row = ("recruits", "ssb", "catch"), sim.table.iloc[0]
     fig, axes = panels(map(AXES.get, names), columns=3, height=2.8, xlabel=_TARGET)

@@ -44,13 +44,10 @@ def kobe(result: EquilibriumUncertainty) -> Figure:
     x, y, last = status["ssb_over_bmsy"], status["f_over_fmsy"], status.iloc[-1]
     right, top = 1.08 * max(x.max(), 1.9), 1.08 * max(y.max(), 1.9, min(lines["f"]["limit"], 4))
     fig, ax = single(5.4)
-    for xs, ys, color in (
-        ((1, right), (0, 1), BLUE),
-        ((0, 1), (0, 1), ORANGE),
-        ((1, right), (1, top), ORANGE),
-        ((0, 1), (1, top), RED),
-    ):
-        ax.fill_between(xs, *ys, color=color, alpha=0.25 if color == RED else 0.1, linewidth=0)
+    ax.fill_between((1, right), 0, 1, color=BLUE, alpha=0.1, linewidth=0)
+    ax.fill_between((0, 1), 0, 1, color=ORANGE, alpha=0.1, linewidth=0)
+    ax.fill_between((1, right), 1, top, color=ORANGE, alpha=0.1, linewidth=0)
+    ax.fill_between((0, 1), 1, top, color=RED, alpha=0.25, linewidth=0)
     for line, name, dashes in (("target", "Target", "-"), ("limit", "Limit", "--")):
         ax.axvline(lines["ssb"][line], color=GREY, linestyle=dashes, linewidth=1.1, label=name)
         ax.axhline(min(lines["f"][line], 2 * top), color=GREY, linestyle=dashes, linewidth=1.1)
@@ -69,9 +66,7 @@ def kobe(result: EquilibriumUncertainty) -> Figure:
     "status",
     of=EquilibriumUncertainty,
     when=lambda result: result.has_status,
-    caption=lambda result: (
-        f"SSB and F relative to MSY, with the {100 * result.level:g}% interval of the points."
-    ),
+    caption=lambda x: f"SSB and F relative to MSY, with the {100 * x.level:g}% interval of the points.",
 )
 def status(result: EquilibriumUncertainty) -> Figure:
     table = result.status

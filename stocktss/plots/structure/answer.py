@@ -36,9 +36,7 @@ def percents(shares: pd.Series) -> list[str]:
     """Shares that do not round to none, nor to all while another has any."""
     alone = (shares > 0).sum() == 1
     certain = (shares == 0) | (alone & (shares > 0.5))
-    return [
-        f"{share:.0%}" if sure else short_percent(share) for share, sure in zip(shares, certain, strict=True)
-    ]
+    return [f"{x:.0%}" if sure else short_percent(x) for x, sure in zip(shares, certain, strict=True)]
 
 
 def name_hypotheses(ax: Axes, table: pd.DataFrame) -> None:
@@ -80,9 +78,8 @@ def ranking(ranking: Ranking, *, top: int = TOP) -> Figure:
     if shown.any():
         ax.plot(others[shown], rows[shown], "|", color=GREY, markersize=7, label="Its other models in range")
     for row, value in enumerate(behind):
-        text, x, side, gap = (
-            ("not ranked", 0, "left", 6) if np.isnan(value) else (f"{value:.1f}", value, "right", -6)
-        )
+        text, x = ("not ranked", 0) if np.isnan(value) else (f"{value:.1f}", value)
+        side, gap = ("left", 6) if np.isnan(value) else ("right", -6)
         ax.annotate(text, (x, row), (gap, 0), textcoords="offset points", ha=side, va="center", size=9)
     ax.set_xticks(ticker.MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(0, reach))
     ax.set(xlim=(-0.1 * reach, reach), xlabel="ΔAICc")

@@ -175,8 +175,7 @@ def _sensitivity_caption(table: pd.DataFrame) -> str:
 @figure("sensitivity", of=pd.DataFrame, caption=_sensitivity_caption, when=is_sensitivity_table)
 def sensitivity(table: pd.DataFrame) -> Figure:
     behind, shades = hypothesis_deltas(table).iloc[:, :_MOST_CELLS], SHADES.reversed()
-    fig, ax = heat_map(
-        behind, "ΔAICc", ".1f", limits=(0, _FAR_BEHIND), cmap=shades, extend="max", bold=behind < TIE
-    )
+    leads = behind < TIE
+    fig, ax = heat_map(behind, "ΔAICc", ".1f", limits=(0, _FAR_BEHIND), cmap=shades, extend="max", bold=leads)
     ax.set(xlabel="Hypothesis", ylabel="Without" if table.index.name == "without" else "Last year")
     return fig

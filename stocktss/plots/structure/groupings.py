@@ -85,10 +85,8 @@ def locate(surveys: pd.Index, places: object) -> pd.DataFrame:
     for name in surveys[(found["lon"].abs() > 360) | (found["lat"].abs() > 90)]:
         raise InputError(f"places has {str(name)!r} off the globe. Give lon and lat in degrees.")
     if found.dropna().empty:
-        first = str(surveys[0])
-        raise InputError(
-            f"places has no position for any survey, such as {first!r}.{suggest(first, places.index)}"
-        )
+        first, near = str(surveys[0]), suggest(surveys[0], places.index)
+        raise InputError(f"places has no position for any survey, such as {first!r}.{near}")
     return found.where(found.notna().all(axis=1), axis=0)
 
 
@@ -147,13 +145,10 @@ def _layout(found: pd.DataFrame, inches: float) -> tuple[Array, Array]:
 
 
 def _draw_map(ax: Axes, points: Array, limits: Array, tints: list[ColorType]) -> None:
-    ax.scatter(
-        points[:, 0], points[:, 1], s=(72 * _DISC) ** 2, c=tints, edgecolors=GREY, linewidths=0.5, zorder=2
-    )
-    for number, (lon, lat) in enumerate(points, 1):
-        ax.text(
-            lon, lat, str(number), ha="center", va="center_baseline", size=7.5, color=INK, in_layout=False
-        )
+    x, y = points.T
+    ax.scatter(x, y, s=(72 * _DISC) ** 2, c=tints, edgecolors=GREY, linewidths=0.5, zorder=2)
+    for n, (lon, lat) in enumerate(points, 1):
+        ax.text(lon, lat, str(n), ha="center", va="center_baseline", size=7.5, color=INK, in_layout=False)
     draw_land(ax, land_within(*limits.ravel()))
     ax.set(xlim=limits[:, 0], ylim=limits[:, 1], box_aspect=_SHAPE)
     for axis, sides in ((ax.xaxis, "WE"), (ax.yaxis, "SN")):

@@ -118,9 +118,8 @@ def residuals(fit: SurveyFit, *, seed: int = 1) -> Figure:
     by_year.plot(years["year"], years["year_mean"], "_", color=INK, markeredgewidth=2, label="Yearly mean")
     by_year.set(xlabel="Year", ylabel="Quantile residual")
     year_axis(by_year)
-    dots = on_map.scatter(
-        hauls["X"], hauls["Y"], c=hauls["residual"], s=7, cmap="vlag", vmin=-3, vmax=3, lw=0
-    )
+    x, y = hauls["X"], hauls["Y"]
+    dots = on_map.scatter(x, y, c=hauls["residual"], s=7, cmap="vlag", vmin=-3, vmax=3, lw=0)
     add_land(on_map, fit.mesh)
     on_map.set(xlabel="Easting (km)", ylabel="Northing (km)")
     on_map.set_aspect("equal", adjustable="datalim")

@@ -23,11 +23,10 @@ from stocktss.survey.data.design import Held
 from stocktss.text import listed
 
 _PIXELS = 160  # along a density map's longer side
+_MESH = "The mesh that carries the fields. Hatched triangles, if any, count as land."
 
 
-@figure(
-    "mesh", of=Mesh, caption="The mesh that carries the fields. Hatched triangles, if any, count as land."
-)
+@figure("mesh", of=Mesh, caption=_MESH)
 def mesh_alone(mesh: Mesh) -> Figure:
     return _mesh_figure(mesh)[0]
 
@@ -91,10 +90,8 @@ def density(
     scale = colors.LogNorm(floor, high, clip=True)
     for ax, year in zip(axes, chosen, strict=True):
         add_land(ax, fit.mesh, None)
-        values, extent = _raster(maps[year], floor)
-        image = ax.imshow(
-            values, extent=extent, origin="lower", norm=scale, cmap=SEQUENTIAL, interpolation="nearest"
-        )
+        values, box = _raster(maps[year], floor)
+        image = ax.imshow(values, SEQUENTIAL, scale, extent=box, origin="lower", interpolation="nearest")
         if not maps[year]["estimate"].any():
             ax.set_title(f"{year}: none")
     units = f"Density ({density_unit(fit)})"

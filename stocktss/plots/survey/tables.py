@@ -17,7 +17,7 @@ _UNCLIPPED: dict[str, Any] = {"clip_on": False, "in_layout": False}  # so that a
 _OTHER_TABLES = {"year", "estimate", "lower", "a_lower", "b_lower", "ssb", "recruits"}
 
 
-def _is_by_year(given: Indices) -> bool:
+def _by_year(given: Indices) -> bool:
     table, years = pd.DataFrame(given), given.index
     numbered = years.dtype.kind in "iuf" and years.is_unique
     dated = numbered and all(1000 < year < 3000 and year % 1 == 0 for year in years)
@@ -32,9 +32,7 @@ def _surveys(given: Indices) -> Iterator[tuple[str, pd.Series]]:
     return ((str(name), values.where(np.isfinite(values))) for name, values in table.items())
 
 
-@figure(
-    "surveys", of=Indices, when=_is_by_year, caption="Each survey's index in its own unit. Zeros are open."
-)
+@figure("surveys", of=Indices, when=_by_year, caption="Each survey's index in its own unit. Zeros are open.")
 def surveys(indices: Indices) -> Figure:
     series = dict(_surveys(indices))
     fig, axes = panels(series, sharex=True, xlabel="Year", ylabel="Index (each survey's unit)")
@@ -50,7 +48,7 @@ def surveys(indices: Indices) -> Figure:
     return fig
 
 
-@figure("together", of=Indices, when=_is_by_year, caption="The indices, each scaled over its own years.")
+@figure("together", of=Indices, when=_by_year, caption="The indices, each scaled over its own years.")
 def together(indices: Indices) -> Figure:
     series = {name: values for name, values in _surveys(indices) if values.count()}
     signed = any(values.min() < 0 for values in series.values())  # a ratio to their mean would mean nothing

@@ -1,9 +1,9 @@
 """The page of a dynamic factor analysis."""
 
-from stocktss import terms
 from stocktss.marss.dfa.result import DFA
 from stocktss.report._page import Page, Table, page
 from stocktss.report.marss.fit import result_page, tests_table
+from stocktss.terms import TRENDS
 from stocktss.text import span
 
 _ENDS = dict.fromkeys(("estimate", "se", "lower", "upper"), ".3f")
@@ -25,16 +25,9 @@ def dfa_page(dfa: DFA) -> Page:
     ]
     if len(effects := dfa.effects()):
         tables.append(Table("Effects of the covariates, with 95% intervals", effects, max_rows=150))
-    return result_page(
-        dfa,
-        "Shared trends",
-        _ALWAYS,
-        terms=terms.TRENDS,
-        tables=[*tables, tests_table(dfa.fit.residual_tests().loc[dfa.y.columns])],
-        inputs={"Series": list(dfa.y.columns), "Rows": span(dfa.y.index), "Observations": dfa.fit.n_obs},
-        settings={
-            "Transform": dfa.transform,
-            "Fitted by": dfa.fit.method,
-            "Series scaled to a standard deviation of one": dfa.standardize,
-        },
-    )
+    tables.append(tests_table(dfa.fit.residual_tests().loc[dfa.y.columns]))
+    inputs = {"Series": list(dfa.y.columns), "Rows": span(dfa.y.index), "Observations": dfa.fit.n_obs}
+    scaled = "Series scaled to a standard deviation of one"
+    settings = {"Transform": dfa.transform, "Fitted by": dfa.fit.method, scaled: dfa.standardize}
+    title = "Shared trends"
+    return result_page(dfa, title, _ALWAYS, terms=TRENDS, tables=tables, inputs=inputs, settings=settings)

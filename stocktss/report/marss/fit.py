@@ -10,13 +10,14 @@ from stocktss.marss.inference.prediction import interval_name, is_interval_table
 from stocktss.marss.inference.validation import CrossValidation
 from stocktss.marss.result import MARSSFit, comparable_only
 from stocktss.plots.marss._facts import words
-from stocktss.report._page import Page, Table, charts, page
+from stocktss.report._page import Page, Table, charts, page, usual_page
 from stocktss.results import Findings
 from stocktss.text import capitalised, span
 
 _MOST_NAMED = 4  # series in the answer
 _ROUNDING = 1e-9  # of its upper limit: what the search leaves of a variance that is zero
 _GIVEN_THE_MODEL = "Estimates and intervals hold only if the model does. Check the residuals."
+_AS_KNOWN = "Intervals take the parameters as known, unless made with parameter_uncertainty=True."
 
 
 def sentences(flags: Iterable[str], names: Iterable[object] = ()) -> list[str]:
@@ -27,8 +28,7 @@ def sentences(flags: Iterable[str], names: Iterable[object] = ()) -> list[str]:
 
 def result_page(found: Findings, title: str, *caveats: str, prefix: str = "", **parts: Any) -> Page:
     """A result's answer, its cautions and then ``caveats``, all its figures, and the other ``parts`` of a Page."""
-    cautions, figures = [*sentences(found.cautions), *caveats], charts(found, prefix=prefix)
-    return Page(title=title, answer=found.answer, cautions=cautions, figures=figures, **parts)
+    return usual_page(found, title, prefix=prefix, cautions=[*sentences(found.cautions), *caveats], **parts)
 
 
 def parameter_table(fit: MARSSFit, title: str) -> Table:
@@ -55,14 +55,10 @@ def fit_page(fit: MARSSFit) -> Page:
         state = words(fit).state
         caveats.insert(0, f"A {state} with no process variance only follows its trend and covariates.")
     tables = [parameter_table(fit, "Parameters")] if fit.n_params else []
-    return result_page(
-        fit,
-        "MARSS model",
-        *caveats,
-        tables=[*tables, tests_table(fit.residual_tests())],
-        inputs={"Series": list(y.columns), "Rows": span(y.index), "Observations": fit.n_obs},
-        settings={"States": list(fit.states), "Method": fit.method, "Stopped because": fit.stop_reason},
-    )
+    tables.append(tests_table(fit.residual_tests()))
+    settings = {"States": list(fit.states), "Method": fit.method, "Stopped because": fit.stop_reason}
+    inputs = {"Series": list(y.columns), "Rows": span(y.index), "Observations": fit.n_obs}
+    return result_page(fit, "MARSS model", *caveats, tables=tables, inputs=inputs, settings=settings)
 
 
 @page(of=Bootstrap)
@@ -72,27 +68,20 @@ def bootstrap_page(boot: Bootstrap) -> Page:
     tables = [Table("Parameters", table, note=note, max_rows=150)] if len(table) else []
     title = "Bootstrap of a MARSS model"
     caveat = "The replicates come from the fitted model, and so take it as true."
-    settings = {
-        "Bootstrap": boot.method,
-        "Replicates": boot.n,
-        "Seed": boot.seed,
-        "Fitted by": boot.fit_method,
-    }
+    settings = {"Bootstrap": boot.method, "Replicates": boot.n, "Seed": boot.seed}
+    settings["Fitted by"] = boot.fit_method
     return result_page(boot, title, caveat, prefix="bootstrap_", tables=tables, settings=settings)
 
 
 @page(of=CrossValidation)
 def validation_page(validation: CrossValidation) -> Page:
     note = "A higher log score is better. Coverage is that of the 95% prediction intervals."
-    scores = Table("Scores by series", validation.scores, note=note, formats={"coverage": ".0%"})
-    return result_page(
-        validation,
-        "Cross-validation of a MARSS model",
-        "Scores compare only models of the same data, in the same folds.",
-        prefix="validation_",
-        tables=[scores, Table("Left-out cells", validation.table)],
-        settings={"Fitted by": validation.fit_method},
-    )
+    tables = [Table("Scores by series", validation.scores, note=note, formats={"coverage": ".0%"})]
+    tables.append(Table("Left-out cells", validation.table))
+    title = "Cross-validation of a MARSS model"
+    caveat = "Scores compare only models of the same data, in the same folds."
+    settings = {"Fitted by": validation.fit_method}
+    return result_page(validation, title, caveat, prefix="validation_", tables=tables, settings=settings)
 
 
 @page(of=pd.DataFrame, when=is_interval_table)
@@ -106,10 +95,7 @@ def intervals_page(table: pd.DataFrame) -> Page:
         title="Estimates from a MARSS model",
         answer=f"These are estimates of {len(names):,} series for {span(table.index)}, each "
         f"with its {interval_name(table)}. In {span(table.index[-1:])}, {', '.join(ends)}.",
-        cautions=[
-            _GIVEN_THE_MODEL,
-            "Intervals take the parameters as known, unless made with parameter_uncertainty=True.",
-        ],
+        cautions=[_GIVEN_THE_MODEL, _AS_KNOWN],
         figures=charts(table),
         tables=[Table("Estimates", long_form(table, "series"), max_rows=300)],
     )

@@ -20,10 +20,7 @@ _BY_ALPHA = {"alpha": "alpha", "catch_p50": "catch", **SHARES}
 @page(of=HarvestEvaluation)
 def harvest_page(result: HarvestEvaluation) -> Page:
     like_with_like = [_LIKE_WITH_LIKE] if len(survey_labels(result)) > 1 else []
-    settings = {
-        name: readable(value) if isinstance(value, float) else value
-        for name, value in result.settings.items()
-    }
+    settings = {name: readable(x) if isinstance(x, float) else x for name, x in result.settings.items()}
     return page_about(
         result,
         "Harvest strategies",

@@ -8,7 +8,7 @@ import pandas as pd
 from stocktss.plots.population.stock import Stocks, labelled
 from stocktss.population.stock import Stock
 from stocktss.population.years import span_text
-from stocktss.report._page import Page, Table, charts, page
+from stocktss.report._page import Page, Table, charts, page, usual_page
 
 ASSESSMENT = "The assessment's numbers are taken as exact, and biology and selectivity as lasting."
 
@@ -25,9 +25,8 @@ def stock_facts(stock: Stock) -> dict[str, object]:
 def page_about(result: Any, title: str, *remarks: str, **parts: Any) -> Page:
     """The page of a result on one stock. ``remarks`` follow its cautions, and ``parts`` are those of a ``Page``."""
     stock = result.basis.stock if isinstance(result, pd.DataFrame) else result.stock
-    parts = {"figures": charts(result), "inputs": stock_facts(stock), **parts}
-    cautions = [*result.cautions, *remarks, ASSESSMENT]
-    return Page(title=titled(title, stock), answer=result.answer, cautions=cautions, **parts)
+    parts = {"inputs": stock_facts(stock), **parts}
+    return usual_page(result, titled(title, stock), *remarks, ASSESSMENT, **parts)
 
 
 def setting_facts(settings: Mapping[str, Any]) -> dict[str, object]:

@@ -5,13 +5,13 @@ from typing import Any
 
 import pandas as pd
 
-from stocktss import terms
 from stocktss.recruitment import RecruitmentBootstrap, RecruitmentFit, RecruitmentProfile, RecruitmentRanking
 from stocktss.recruitment.data.pairs import excluded_pairs, list_years
 from stocktss.recruitment.ranking import LABELS, Fit, further_results, terms_of
 from stocktss.recruitment.time_varying.drift_test import VariationTest
-from stocktss.report._page import EACH_ITS_OWN, Page, Table, charts, join, page, page_of
+from stocktss.report._page import EACH_ITS_OWN, Page, Table, charts, join, page, page_of, usual_page
 from stocktss.results import Findings, Result
+from stocktss.terms import RECRUITMENT
 
 _TITLE = "Stock and recruitment"
 ESTIMATES = (
@@ -34,14 +34,10 @@ def data_facts(data: pd.DataFrame) -> dict[str, object]:
     return facts | {name: value for name, value in optional.items() if value}
 
 
-def usual(result: Result, data: pd.DataFrame | None, *remarks: str, prefix: str = "") -> dict[str, Any]:
-    """The parts of a page that follow from its result and the pairs. ``remarks`` follow its own cautions."""
-    return {
-        "answer": result.answer,
-        "cautions": [*result.cautions, *remarks, ESTIMATES],
-        "figures": charts(result, prefix=prefix),
-        "inputs": {} if data is None else data_facts(data),
-    }
+def pairs_page(result: Result, title: str, data: pd.DataFrame | None, *remarks: str, **parts: Any) -> Page:
+    """The ``usual_page`` of a result on these pairs."""
+    parts = {"inputs": {} if data is None else data_facts(data), **parts}
+    return usual_page(result, title, *remarks, ESTIMATES, **parts)
 
 
 def excluded_tables(data: pd.DataFrame) -> list[Table]:
@@ -66,8 +62,8 @@ def parameter_table(fit: RecruitmentFit, title: str = "Parameters") -> Table:
 
 @page(of=RecruitmentRanking)
 def ranking_page(ranking: RecruitmentRanking) -> Page:
-    table, shown, parts = ranking.table, ranking.best_static, usual(ranking, ranking.data)
-    parts["figures"] += charts(shown, "curve", "diagnostics", prefix="static_")
+    table, shown = ranking.table, ranking.best_static
+    figures = [*charts(ranking), *charts(shown, "curve", "diagnostics", prefix="static_")]
     models = table.filter([*LABELS, "n_params", "loglik", "delta_aicc", "weight", "flags"])
     tables = [Table("Models", models, note="Best first.", formats=CRITERIA, max_rows=30)]
     if ranking.verdict:
@@ -76,7 +72,8 @@ def ranking_page(ranking: RecruitmentRanking) -> Page:
     tables += [residual_table(shown, "Tests of its residuals"), *excluded_tables(ranking.data)]
     columns = {"Curves": "curve", "Errors": "errors", "Processes": "process"}
     settings = {name: sorted(set(table[column])) for name, column in columns.items()}
-    own = Page(**parts, title=_TITLE, terms=terms_of(ranking.best), tables=tables, settings=settings)
+    parts = {"terms": terms_of(ranking.best), "figures": figures, "tables": tables, "settings": settings}
+    own = pairs_page(ranking, _TITLE, ranking.data, **parts)
     return join([own, *map(page_with_ranking, further_results(ranking))])
 
 
@@ -90,34 +87,24 @@ def page_with_ranking(result: Findings) -> Page:
 @page(of=RecruitmentFit)
 def fit_page(fit: RecruitmentFit) -> Page:
     residuals = Table("Residuals", fit.residuals())
-    return Page(
-        **usual(fit, fit.data),
-        title=_TITLE,
-        terms=terms_of(fit),
-        tables=[parameter_table(fit), *fit_tables(fit), residuals, *excluded_tables(fit.data)],
-        settings={"Curve": fit.name, "Errors": fit.errors, "Process": fit.process},
-    )
+    tables = [parameter_table(fit), *fit_tables(fit), residuals, *excluded_tables(fit.data)]
+    settings = {"Curve": fit.name, "Errors": fit.errors, "Process": fit.process}
+    return pairs_page(fit, _TITLE, fit.data, terms=terms_of(fit), tables=tables, settings=settings)
 
 
 @page(of=RecruitmentBootstrap)
 def bootstrap_page(boot: RecruitmentBootstrap) -> Page:
     table = boot.conf_int().assign(bias=boot.bias)
-    return Page(
-        **usual(boot, boot.fit.data, prefix="bootstrap_"),
-        title="Bootstrap of a recruitment curve",
-        terms=terms.RECRUITMENT,
-        tables=[value_table("Bootstrap intervals", table, note="Percentile intervals, 95%.")],
-        settings={"Bootstrap": boot.method, "Replicates": len(boot.params), "Seed": boot.seed},
-    )
+    tables = [value_table("Bootstrap intervals", table, note="Percentile intervals, 95%.")]
+    settings = {"Bootstrap": boot.method, "Replicates": len(boot.params), "Seed": boot.seed}
+    parts = {"terms": RECRUITMENT, "tables": tables, "settings": settings}
+    return pairs_page(boot, "Bootstrap of a recruitment curve", boot.fit.data, prefix="bootstrap_", **parts)
 
 
 @page(of=RecruitmentProfile)
 def profile_page(profile: RecruitmentProfile) -> Page:
     formats = {"loglik": ".2f", "delta_loglik": ".2f"}
-    return Page(
-        **usual(profile, profile.fit.data),
-        title="Likelihood profile of a recruitment curve",
-        terms=terms.RECRUITMENT,
-        tables=[Table("Profile", profile.table.drop(columns="converged"), formats=formats)],
-        settings={"Parameter": profile.name, "Values": len(profile.table)},
-    )
+    title = "Likelihood profile of a recruitment curve"
+    tables = [Table("Profile", profile.table.drop(columns="converged"), formats=formats)]
+    settings = {"Parameter": profile.name, "Values": len(profile.table)}
+    return pairs_page(profile, title, profile.fit.data, terms=RECRUITMENT, tables=tables, settings=settings)

@@ -1,32 +1,28 @@
 """Pages for ensembles of recruitment curves, the exploration of pairs, regimes and refits."""
 
-from stocktss.recruitment import (
-    Ensemble,
-    FittedEnsemble,
-    RecruitmentExploration,
-    RecruitmentRegimes,
-    YearRangeFits,
-)
+from stocktss.recruitment import Ensemble, FittedEnsemble, RecruitmentExploration, RecruitmentRegimes
+from stocktss.recruitment.static.year_ranges import YearRangeFits
 from stocktss.report._page import Page, Table, page
-from stocktss.report.recruitment.curves import usual
+from stocktss.report.recruitment.curves import pairs_page
 
 
 @page(of=Ensemble)
 def ensemble_page(ensemble: Ensemble) -> Page:
     remark = "An ensemble carries the doubt among its own curves only."
-    parts = usual(ensemble, ensemble.data, remark, prefix="ensemble_")
+    title, answer = "Ensemble of recruitment curves", ensemble.answer
     tables, settings = [Table("Median parameters", ensemble.medians(), formats={"share": ".1%"})], {}
     if ensemble.data is not None:
         inside = ensemble.check()["inside"]
         share = f"{inside.sum()} of the {len(inside)} ranked recruitments"
-        parts["answer"] += f" {share} lie within the 95% range that it simulates."
+        answer += f" {share} lie within the 95% range that it simulates."
     if isinstance(ensemble, FittedEnsemble):
         formats = dict.fromkeys(["loglik", "aicc", "dic", "log_evidence", "p_d"], ".1f")
         formats |= {"probability": ".3f", "r_hat": ".3f", "ess": ".0f"}
         models = ensemble.models.drop(columns=["curve", "errors", "process"])
         tables.insert(0, Table("Models in the ensemble", models, formats=formats))
         settings = {"Ensemble": ensemble.description, "Seed": ensemble.seed}
-    return Page(**parts, title="Ensemble of recruitment curves", tables=tables, settings=settings)
+    parts = {"answer": answer, "tables": tables, "settings": settings}
+    return pairs_page(ensemble, title, ensemble.data, remark, prefix="ensemble_", **parts)
 
 
 @page(of=RecruitmentExploration)
@@ -37,7 +33,7 @@ def exploration_page(found: RecruitmentExploration) -> Page:
         Table("Autocorrelation", found.acf),
         Table("The most influential years", found.influence.nlargest(5, "cooks_distance")),
     ]
-    return Page(**usual(found, found.data), title="Recruits against SSB", tables=tables)
+    return pairs_page(found, "Recruits against SSB", found.data, tables=tables)
 
 
 @page(of=RecruitmentRegimes)
@@ -50,15 +46,15 @@ def regimes_page(regimes: RecruitmentRegimes) -> Page:
         tables.append(Table("Shifts", regimes.shifts, note=note))
         settings["Prewhitening ρ"] = f"{regimes.rho:.2f}"
     remark = "A shift that coincides with a change in SSB may be the curve itself."
-    parts, tables = usual(regimes, regimes.fit.data, remark), [table for table in tables if len(table.frame)]
-    return Page(**parts, title="Regimes of recruitment", tables=tables, settings=settings)
+    title, tables = "Regimes of recruitment", [table for table in tables if len(table.frame)]
+    return pairs_page(regimes, title, regimes.fit.data, remark, tables=tables, settings=settings)
 
 
 @page(of=YearRangeFits, when=lambda refits: type(refits) is YearRangeFits)
 def refits_page(refits: YearRangeFits) -> Page:
-    parts = usual(refits, refits.fit.data, "Ranges that share years do not give independent estimates.")
-    tables = [_range_table("Refits", refits)]
-    return Page(**parts, title="A recruitment curve over ranges of years", tables=tables)
+    title = "A recruitment curve over ranges of years"
+    remark = "Ranges that share years do not give independent estimates."
+    return pairs_page(refits, title, refits.fit.data, remark, tables=[_range_table("Refits", refits)])
 
 
 def _range_table(title: str, refits: YearRangeFits) -> Table:

@@ -56,10 +56,8 @@ def ices_page(points: IcesPoints) -> Page:
         *charts(points.stock, "selectivity"),
     ]
     tables.append(by_f("By target F, with error and rule", runs["fpa"]))
-    settings = run_facts(runs["fpa"], *_BIOMASS)
-    return page_about(
-        points, _TITLE, RECRUITMENT, terms=ADVICE, figures=figures, tables=tables, settings=settings
-    )
+    parts = {"figures": figures, "tables": tables, "settings": run_facts(runs["fpa"], *_BIOMASS)}
+    return page_about(points, _TITLE, RECRUITMENT, terms=ADVICE, **parts)
 
 
 @page(of=IcesComparison)
@@ -69,7 +67,10 @@ def comparison_page(result: IcesComparison) -> Page:
     first = next(iter(results.values()))
     one_stock = all(stock is first.stock for stock in stocks.values())
     each = {label: run_facts(points.runs["fpa"], *_BIOMASS) for label, points in results.items()}
+    usual = next(iter(each.values()))
     facts = {label: stock_facts(stock) for label, stock in stocks.items()}
+    by_setting = {name: {label: own[name] for label, own in each.items()} for name in usual}
+    differing = {name: own for name, own in by_setting.items() if any(x != usual[name] for x in own.values())}
     return Page(
         title=titled(_TITLE, first.stock) if one_stock else _TITLE,
         terms=ADVICE,
@@ -82,10 +83,5 @@ def comparison_page(result: IcesComparison) -> Page:
             *(x for label in results for x in _sensitivity_tables(f"Sensitivity: {label}", results[label])),
         ],
         inputs=stock_facts(first.stock) if one_stock else facts,
-        settings={
-            name: value
-            if all(own[name] == value for own in each.values())
-            else {label: own[name] for label, own in each.items()}
-            for name, value in next(iter(each.values())).items()
-        },
+        settings=usual | differing,
     )

@@ -46,6 +46,8 @@ def _aicc_page(ranking: Ranking, places: pd.DataFrame | None, described: str | N
     stocks = "" if ranking.hypotheses.index[0] == described else f"\n\n{_leader_in_words(ranking)}"
     names = [*ranking.hypotheses.index, *fit.y.columns]
     rival = "" if described is None else disagreement(described, ranking.hypotheses)
+    titles = {name: name.replace("_", " ").capitalize() for name in ranking.settings} | _SETTINGS
+    parameters = parameter_table(fit, "Parameters of the preferred model")
 
     def drawn(*wanted: str) -> list[Chart]:
         return [chart for kind in wanted if kind in kinds for chart in charts(ranking, kind)]
@@ -56,16 +58,9 @@ def _aicc_page(ranking: Ranking, places: pd.DataFrame | None, described: str | N
         answer=f"By AICc: {ranking.answer} {rival}".strip() + stocks,
         cautions=[*sentences(ranking.cautions, names), *unmapped, NOT_PROOF, ONLY_THESE],
         figures=[*drawn(*_OF_THE_RANKING), *maps, *drawn(*_OF_THE_MODELS, *_BACKGROUND)],
-        tables=[
-            *_ranking_tables(ranking),
-            parameter_table(fit, "Parameters of the preferred model"),
-            tests_table(tests),
-        ],
+        tables=[*_ranking_tables(ranking), parameters, tests_table(tests)],
         inputs=_inputs(ranking),
-        settings={
-            _SETTINGS.get(name, name.replace("_", " ").capitalize()): value
-            for name, value in ranking.settings.items()
-        },
+        settings={titles[name]: value for name, value in ranking.settings.items()},
     )
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from stocktss import terms
 from stocktss.plots._kinds import kinds_of
-from stocktss.report._page import Page, Table, charts, join, page
+from stocktss.report._page import Page, Table, charts, join, page, usual_page
 from stocktss.survey import Mesh, SurveyFit, SurveyRanking
 from stocktss.survey.data.series import changes, is_index, split_series
 from stocktss.survey.index import as_index
@@ -48,13 +48,7 @@ def fit_page(fit: SurveyFit) -> Page:
 
 @page(of=SurveyRanking)
 def ranking_page(ranking: SurveyRanking) -> Page:
-    own = Page(
-        title="Survey models",
-        answer=ranking.answer,
-        cautions=ranking.cautions,
-        figures=charts(ranking),
-        tables=[_models(ranking, "Models")],
-    )
+    own = usual_page(ranking, "Survey models", tables=[_models(ranking, "Models")])
     return join([own, fit_page(ranking.best)])
 
 
