@@ -13,8 +13,8 @@ from stocktss.mse.survey import Reading, distinct_readings, perceive
 from stocktss.mse.truth import TrueStock
 from stocktss.mse.year import begin, fish
 from stocktss.parallel import parallel_map
-from stocktss.population.rates import Codes
 from stocktss.population.start import repeated
+from stocktss.population.step import Codes
 from stocktss.refpoints.stochastic.settings import EqSimSettings
 
 QUANTITIES = ("ssb", "perceived_ssb", "tac", "catch", "f", "recruits")

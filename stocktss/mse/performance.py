@@ -69,6 +69,8 @@ class Performance:
                 differences[k] = values[k] - values[plain]
         difference, error = differences.mean(axis=1), standard_error(differences)
         clear = abs(difference) > _CLEAR * error + _SAME
+        choices = ["", "unclear", "better"]
+        verdict = np.select([np.isnan(difference), ~clear, difference < 0], choices, "worse")
         return scenario_table(self.scenarios).assign(
             catch=catch,
             alpha=alpha,
@@ -76,9 +78,7 @@ class Performance:
             risk_se=standard_error(values),
             difference=difference,
             difference_se=error,
-            verdict=np.select(
-                [np.isnan(difference), ~clear, difference < 0], ["", "unclear", "better"], "worse"
-            ),
+            verdict=verdict,
         )
 
     def at_equal_risk(self, risk: float = 0.05, *, limit: str = "blim") -> pd.DataFrame:

@@ -116,9 +116,8 @@ def findings(scenarios: list[Scenario], compared: pd.DataFrame) -> list[str]:
     verdicts: dict[str, dict[Scenario, str]] = {}
     for each, verdict in zip(scenarios, compared["verdict"], strict=True):
         verdicts.setdefault(each.perception_label, {})[each] = verdict
-    sentences = [
-        f"{_subject(next(iter(own)))} {_outcome(own)}." for own in verdicts.values() if any(own.values())
-    ]
+    judged = [own for own in verdicts.values() if any(own.values())]
+    sentences = [f"{_subject(next(iter(own)))} {_outcome(own)}." for own in judged]
     if compared["risk"].max() < _LOW_RISK:
         sentences.append(
             f"At this catch every risk is under {_LOW_RISK:.0%}, so the differences matter little."
@@ -149,13 +148,11 @@ def _where(verdicts: dict[Scenario, str], said: str) -> str:
         return "in every case" if len(chosen) > 1 else ""
     forms_by_span: dict[str, list[str]] = {}
     for form in dict.fromkeys(each.fecundity for each in chosen):
-        every, own = (
-            sorted(each.r2 for each in some if each.fecundity == form) for some in (verdicts, chosen)
-        )
+        every = sorted(each.r2 for each in verdicts if each.fecundity == form)
+        own = sorted(each.r2 for each in chosen if each.fecundity == form)
         forms_by_span.setdefault(_span(own, every), []).append(form)
-    return ", and ".join(
-        f"for {listed(forms, None, last=' and ')} fecundity{span}" for span, forms in forms_by_span.items()
-    )
+    named = {span: listed(forms, None, last=" and ") for span, forms in forms_by_span.items()}
+    return ", and ".join(f"for {forms} fecundity{span}" for span, forms in named.items())
 
 
 def _span(own: list[float], every: list[float]) -> str:

@@ -7,7 +7,7 @@ most enters if the two-sided t test of its coefficient has p below ``p_enter``. 
 import numpy as np
 
 from stocktss.arrays import Array
-from stocktss.population.rates import Codes
+from stocktss.population.step import Codes
 
 _EXPLAINED = 1e-12  # a sum of squares that has fallen to this share is rounding error
 

@@ -94,9 +94,8 @@ def read_surveys(
 def distinct_readings(readings: list[Reading]) -> tuple[list[Reading], list[int]]:
     """The readings that differ, and each one's place among them. A perfect index, for one, hides the form."""
     places: dict[bytes, int] = {}
-    chosen = [
-        places.setdefault(each.factor.tobytes() + each.gain.tobytes(), len(places)) for each in readings
-    ]
+    contents = (each.factor.tobytes() + each.gain.tobytes() for each in readings)
+    chosen = [places.setdefault(content, len(places)) for content in contents]
     return [readings[chosen.index(place)] for place in places.values()], chosen
 
 

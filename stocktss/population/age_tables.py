@@ -67,8 +67,7 @@ def lay_out(table: pd.DataFrame) -> tuple[pd.Index, pd.Index, dict[str, Array], 
     table = _check_columns(table)
     year, age = _whole_numbers(table["year"], "year"), _whole_numbers(table["age"], "age")
     years, ages = _span_years(year), _span_ages(age)
-    repeated = pd.MultiIndex.from_arrays([year, age]).duplicated()
-    if repeated.any():
+    if (repeated := pd.MultiIndex.from_arrays([year, age]).duplicated()).any():
         place = f"age {age[repeated][0]} in {year[repeated][0]}"
         raise InputError(f"The stock has two rows for {place}; give one, with sexes and fleets combined.")
     table, flags = _without_codes(table, year)
@@ -170,8 +169,7 @@ def _check_columns(table: pd.DataFrame) -> pd.DataFrame:
 def _whole_numbers(labels: pd.Index | pd.Series, what: str) -> NDArray[np.int64]:
     given = pd.Series(np.asarray(labels, dtype=object))
     numbers = pd.to_numeric(given.astype(str).str.removesuffix("+"), errors="coerce").to_numpy(np.float64)
-    bad = ~(np.abs(numbers) < 1e9) | (numbers != np.round(numbers))
-    if bad.any():
+    if (bad := ~(np.abs(numbers) < 1e9) | (numbers != np.round(numbers))).any():
         raise InputError(f"{what} must be a whole number; got {given[bad].iloc[0]!r}.")
     return numbers.astype(np.int64)
 
@@ -189,9 +187,8 @@ def _span_ages(age: NDArray[np.int64]) -> pd.Index:
     if ages.size < 2:
         raise InputError(f"The stock has only age {ages[0]}; it needs two ages or more.")
     if (skips := np.diff(ages) > 1).any():
-        raise InputError(
-            f"The stock has no age {ages[:-1][skips][0] + 1}; it needs all from {ages[0]} to {ages[-1]}."
-        )
+        absent = ages[:-1][skips][0] + 1
+        raise InputError(f"The stock has no age {absent}; it needs all from {ages[0]} to {ages[-1]}.")
     return pd.Index(ages, name="age")
 
 
@@ -202,10 +199,8 @@ def _without_codes(table: pd.DataFrame, year: NDArray[np.int64]) -> tuple[pd.Dat
     names = coded.columns[coded.any()].tolist()
     if not names:
         return table, []
-    flag = CATCH_GAPS(
-        f"A code such as -1 is taken for a gap in {listed(names, last=' and ')}, in "
-        f"{list_years(set(year[coded.any(axis=1)]))}."
-    )
+    columns, years = listed(names, last=" and "), list_years(set(year[coded.any(axis=1)]))
+    flag = CATCH_GAPS(f"A code such as -1 is taken for a gap in {columns}, in {years}.")
     return table.assign(**{name: table[name].mask(coded[name]) for name in names}), [flag]
 
 

@@ -123,10 +123,8 @@ def _place(stock: AgeTables, years: list[int], bad: Mask) -> str:
 def _take(stock: AgeTables, name: str, years: list[int], argument: str, needed: Mask | bool = True) -> Array:
     cells = _rows(stock, name, years)
     if (gaps := np.isnan(cells) & needed).any():
-        raise InputError(
-            f"{name} has a gap at {_place(stock, years, gaps)}, which {argument} ({span_text(as_period(years))}) uses. "
-            "Fill it, or choose other years."
-        )
+        place, user = _place(stock, years, gaps), f"{argument} ({span_text(as_period(years))})"
+        raise InputError(f"{name} has a gap at {place}, which {user} uses. Fill it, or choose other years.")
     return cells
 
 
@@ -159,9 +157,8 @@ def _landed_share(stock: AgeTables, years: list[int]) -> tuple[Array, list[Cauti
         )
     filled = np.minimum(np.nan_to_num(_fill(stock, "landed_share", years, False), nan=1.0), 1.0)
     if not (filled * _rows(stock, "selectivity", years)).any():
-        raise InputError(
-            f"Nothing is landed in {span_text(as_period(years))}: landings_n or landed_share is all zero."
-        )
+        span = span_text(as_period(years))
+        raise InputError(f"Nothing is landed in {span}: landings_n or landed_share is all zero.")
     if not (guessed := np.isnan(cells) & (filled < 1)).any():
         return filled, []
     places = _places(stock, years, guessed)
@@ -196,8 +193,7 @@ def _places(stock: AgeTables, years: list[int], bad: Mask) -> str:
 
 
 def _check_life(stock: AgeTables, values: dict[str, Array], years: list[int]) -> None:
-    immortal = (values["m"] == 0) & (stock.ages == stock.ages[-1])
-    if immortal.any():
+    if (immortal := (values["m"] == 0) & (stock.ages == stock.ages[-1])).any():
         raise InputError(f"m is 0 at {_place(stock, years, immortal)}; the plus group needs m above 0.")
     if (lethal := values["m"].cumsum(axis=1) > _MOST_MORTALITY).any():
         raise InputError(

@@ -13,11 +13,8 @@ One year's rates are an array of ``N_RATES`` rows by ages. With s the selectivit
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from stocktss.jit import inline
-
-Codes = NDArray[np.signedinteger]
 
 MORTALITY, SELECTIVITY, SPAWNER_WT, EARLY_F, CATCH_WT, LANDED_WT = range(6)
 N_RATES = 6

@@ -12,9 +12,8 @@ from stocktss.errors import InputError, InputWarning, check_choice, check_count,
 from stocktss.population.biology import Biology
 from stocktss.population.codes import AR1_ASSUMED, NOT_REPLACING, UNBOUNDED_GROWTH, UNIT_MISMATCH, ZERO_PAIRS
 from stocktss.population.per_recruit import unfished_spr
-from stocktss.population.rates import Codes
 from stocktss.population.replacement import NamedCurves
-from stocktss.population.step import Curves
+from stocktss.population.step import Codes, Curves
 from stocktss.population.stock import Stock, known_ssb
 from stocktss.recruitment import Curve, Ensemble, RecruitmentBootstrap, RecruitmentFit, TimeVaryingFit
 from stocktss.recruitment.curves.formulas import CURVES

@@ -22,22 +22,15 @@ stand in for them in that SSB, which is exact at equilibrium.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stocktss.arrays import Array
 from stocktss.jit import inline, loop, view
 from stocktss.linalg import copy_vector
-from stocktss.population.rates import (
-    CATCH_WT,
-    EARLY_F,
-    LANDED_WT,
-    MORTALITY,
-    SELECTIVITY,
-    SPAWNER_WT,
-    Codes,
-    decay,
-)
+from stocktss.population.rates import CATCH_WT, EARLY_F, LANDED_WT, MORTALITY, SELECTIVITY, SPAWNER_WT, decay
 from stocktss.recruitment.curves.formulas import recruits
 
+Codes = NDArray[np.signedinteger]
 _EXTINCT = 1e-150  # fewer recruits count as none, since subnormal numbers are slow
 _BOUNDLESS = 1e150  # keeps a population finite when its curve has no density dependence
 

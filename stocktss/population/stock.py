@@ -132,10 +132,9 @@ class Stock(AgeTables, Result):
         if "harvest" in others:
             raise InputError("Give F at age as selectivity, not as harvest.")
         harvest = by_age("selectivity", selectivity, pd.Index(labels))
-        if not (harvest >= 0).all():
-            place = int(np.argmin(harvest >= 0))
+        if (bad := ~(harvest >= 0)).any():
             raise InputError(
-                f"selectivity is {harvest[place]:g} at age {labels[place]}; it must be 0 or more."
+                f"selectivity is {harvest[bad][0]:g} at age {labels[bad][0]}; it must be 0 or more."
             )
         peak = labels[harvest.argmax()]
         tables = {"m": m, "maturity": maturity, "stock_wt": stock_wt, "catch_wt": stock_wt, **others}
@@ -173,13 +172,13 @@ class Stock(AgeTables, Result):
         """The pairs that ``fit_recruitment`` takes: by year of spawning, ``ssb`` and its ``recruits``."""
         if "stock_n" not in self._values:
             raise InputError("The stock has no stock_n, so it has no history of SSB and recruits.")
-        history = self.history
-        pairs = history[["ssb"]].assign(recruits=history["recruits"].shift(-int(self.ages[0])))
+        history, lag = self.history, int(self.ages[0])
+        pairs = history[["ssb"]].assign(recruits=history["recruits"].shift(-lag))
         pairs.attrs = {}
         known = pairs.dropna().index
         if known.empty:
             raise InputError(
-                f"The stock has no year whose SSB is known along with its recruits at age {self.ages[0]}."
+                f"The stock has no year whose SSB is known along with its recruits at age {lag}."
             )
         return pairs.loc[known[0] : known[-1]]
 
@@ -195,11 +194,9 @@ class Stock(AgeTables, Result):
         if history.empty:
             return f"The stock has rates for ages {self.ages[0]} to {self.ages[-1]}+, and no history of SSB."
         ssb, f = history["ssb"], history["f"]
-        return (
-            f"In {history.index[-1]} SSB was {readable(ssb.iloc[-1])} and F was {readable(f.iloc[-1])}. Since "
-            f"{history.index[0]} SSB has been between {readable(ssb.min())} ({ssb.idxmin()}) and "
-            f"{readable(ssb.max())} ({ssb.idxmax()})."
-        )
+        now = f"In {history.index[-1]} SSB was {readable(ssb.iloc[-1])} and F was {readable(f.iloc[-1])}."
+        low, high = f"{readable(ssb.min())} ({ssb.idxmin()})", f"{readable(ssb.max())} ({ssb.idxmax()})"
+        return f"{now} Since {history.index[0]} SSB has been between {low} and {high}."
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {"history": self.history.assign(recruitment_age=self.ages[0]), "stock": self.table}
@@ -207,9 +204,8 @@ class Stock(AgeTables, Result):
     def summary(self) -> Summary:
         """The stock's years and ages, and the last five years of its history."""
         span = f"{self.years[0]} to {self.years[-1]}" if self.years.size > 1 else "one year"
-        ages = (
-            f"ages {self.ages[0]} to {self.ages[-1]}+, F averaged over ages {self.fbar[0]} to {self.fbar[1]}"
-        )
+        first, last = self.fbar
+        ages = f"ages {self.ages[0]} to {self.ages[-1]}+, F averaged over ages {first} to {last}"
         lines = [wrap(f"{self.name or 'Stock'}: {span}, {ages}")]
         if "stock_n" in self._values:
             lines += ["", self.history.dropna(how="all").tail(5).to_string(float_format=readable)]

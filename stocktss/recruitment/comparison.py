@@ -20,15 +20,9 @@ from stocktss.recruitment.data.covariates import Covariates, prepare_pairs
 from stocktss.recruitment.data.pairs import Exclude, TooFewPairs, assumed_recruits, list_years
 from stocktss.recruitment.likelihood.model import CurveModel
 from stocktss.recruitment.ranking import BEST, CLEAR, LABELS, Fit, RecruitmentRanking
+from stocktss.recruitment.static import candidates
 from stocktss.recruitment.static.bootstrap import MAX_REPLICATES
-from stocktss.recruitment.static.candidates import (
-    FixedByCurve,
-    Orders,
-    as_choices,
-    candidate_models,
-    check_orders,
-    left_out_flag,
-)
+from stocktss.recruitment.static.candidates import FixedByCurve, Orders, as_choices
 from stocktss.recruitment.static.flags import own_flags, warn_of
 from stocktss.recruitment.time_varying.drift_test import VariationTest
 from stocktss.recruitment.time_varying.fit import VARIANCES, solve_either, solve_walk
@@ -96,10 +90,10 @@ def compare_recruitment(
         >>> ranking.best.description
         'Ricker with time-varying a (multiplicative)'
     """
-    pairs, orders = prepare_pairs(data, exclude, covariates), check_orders(ar1, arma)
+    pairs, orders = prepare_pairs(data, exclude, covariates), candidates.check_orders(ar1, arma)
     plain = pairs[["ssb", "recruits"]]
     tables = [plain, pairs] if pairs.shape[1] > 2 else [plain]
-    static, left_out = candidate_models(tables, curves, errors, orders, fixed, spr0)
+    static, left_out = candidates.candidate_models(tables, curves, errors, orders, fixed, spr0)
     walks, too_long = _walk_models(tables, as_choices("curves", curves), time_varying)
     check_choice("variances", variances, VARIANCES)
     check_count("test_size", test_size, 19, MAX_REPLICATES)
@@ -124,7 +118,7 @@ def compare_recruitment(
     own += _outlier_flags(next(fit for fit in fits if not isinstance(fit, TimeVaryingFit)))
     if walk and test and test.finds_drift:
         own += _doubts_of_drift(walk, test, fits)
-    flags = (*own, *left_out_flag(left_out + too_long, len(pairs)), *data_flags)
+    flags = (*own, *candidates.left_out_flag(left_out + too_long, len(pairs)), *data_flags)
     warn_of("The ranking", flags)
     return RecruitmentRanking(table, tuple(fits), flags, walk, test, validation)
 

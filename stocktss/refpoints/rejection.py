@@ -36,9 +36,8 @@ def rejection(flags: Iterable[Caution]) -> str:
 
 def rejection_of(cases: str) -> str:
     """The same for several cases side by side, of which these are rejected; empty if none is."""
-    return cases and FMSY_REJECTED(
-        f"Do not use the points of {cases}: the data show no ceiling to recruitment."
-    )
+    text = f"Do not use the points of {cases}: the data show no ceiling to recruitment."
+    return FMSY_REJECTED(text) if cases else ""
 
 
 def is_rejection(cell: str) -> bool:

@@ -14,21 +14,9 @@ from numpy.typing import ArrayLike
 
 from stocktss.arrays import Array
 from stocktss.errors import InputError, check_choice, check_number, warn
-from stocktss.recruitment.curves.benchmarks import (
-    BENCHMARKS,
-    check_spr0,
-    exact_benchmarks,
-    searched_benchmarks,
-)
+from stocktss.recruitment.curves import benchmarks, steepness
 from stocktss.recruitment.curves.formulas import CURVES, fill_recruits
-from stocktss.recruitment.curves.properties import FORMS
-from stocktss.recruitment.curves.steepness import (
-    STEEPNESS_CURVES,
-    check_steepness,
-    from_steepness,
-    solve_steepness,
-    to_steepness,
-)
+from stocktss.recruitment.curves.properties import FORMS, check_parameter
 from stocktss.recruitment.data.prediction import as_ssb
 
 CurveFunction = Callable[..., ArrayLike]  # a user's own curve: of an array of SSB, and of named parameters
@@ -66,9 +54,8 @@ class Curve:
         else:
             name = check_choice("curve", curve, CURVES)
             values = _named_values(name, params)
-        object.__setattr__(self, "name", name)
-        object.__setattr__(self, "_values", tuple(values.items()))
-        object.__setattr__(self, "_function", curve if callable(curve) else None)
+        function = curve if callable(curve) else None
+        vars(self).update(name=name, _values=tuple(values.items()), _function=function)
 
     @overload
     def __call__(self, ssb: float) -> float: ...
@@ -126,9 +113,9 @@ class Curve:
         Both are NaN if the stock cannot replace itself unfished. A Ricker curve with b = 0 has infinite R0.
         """
         spr0 = check_number("spr0", spr0, 0, strict=True)
-        if self._function is not None or self.name not in STEEPNESS_CURVES:
-            return solve_steepness(self, spr0)
-        h, r0 = to_steepness(self.name, self.a, self.b, spr0)
+        if self._function is not None or self.name not in steepness.STEEPNESS_CURVES:
+            return steepness.solve_steepness(self, spr0)
+        h, r0 = steepness.to_steepness(self.name, self.a, self.b, spr0)
         return (float(h), float(r0)) if r0 > 0 else (math.nan, math.nan)
 
     def benchmarks(self, spr0: float | None = None) -> pd.Series:
@@ -136,10 +123,10 @@ class Curve:
 
         Recruits must be in the units of spawners, unless ``spr0`` gives the spawners per recruit.
         """
-        found = benchmarks_of(self, check_spr0(spr0))
+        found = benchmarks_of(self, benchmarks.check_spr0(spr0))
         if math.isnan(found[0]):
             warn(f"{self} lies below replacement, so it has no benchmarks. If units differ, give spr0.")
-        return pd.Series(found, BENCHMARKS, name="estimate")
+        return pd.Series(found, benchmarks.BENCHMARKS, name="estimate")
 
     def __repr__(self) -> str:
         shown = repr(self.name) if self._function is None else self.name
@@ -147,17 +134,9 @@ class Curve:
 
 
 def benchmarks_of(curve: Curve, spr0: float) -> Array:
-    if curve.name in STEEPNESS_CURVES:
-        return exact_benchmarks(curve.name, np.array(curve.a), np.array(curve.b), spr0)
-    return searched_benchmarks(curve, spr0)
-
-
-def check_parameter(name: str, parameter: str, value: object) -> float:
-    """A value of a, b or g that the named curve allows."""
-    form = FORMS[name]
-    low, high = form.g if parameter == "g" and form.g else form.b if parameter == "b" else (0.0, math.inf)
-    strict = parameter == "a" or (parameter == "b" and not form.b_may_be_zero)
-    return check_number(f"{parameter} of {name}", value, low, high, strict=strict)
+    if curve.name in steepness.STEEPNESS_CURVES:
+        return benchmarks.exact_benchmarks(curve.name, np.array(curve.a), np.array(curve.b), spr0)
+    return benchmarks.searched_benchmarks(curve, spr0)
 
 
 def own_name(function: CurveFunction) -> str:
@@ -201,11 +180,11 @@ def _named_values(name: str, params: dict[str, float]) -> dict[str, float]:
     names = FORMS[name].names
     if set(params) == {"h", "r0", "spr0"}:
         r0, spr0 = (check_number(key, params[key], 0, strict=True) for key in ("r0", "spr0"))
-        a, b = from_steepness(name, check_steepness(name, params["h"]), r0, spr0)
+        a, b = steepness.from_steepness(name, steepness.check_steepness(name, params["h"]), r0, spr0)
         return {"a": float(a), "b": float(b)}
     # A row of a table gives g as NaN or None where the curve has none.
     given = [key for key, value in params.items() if key in names or not (key == "g" and pd.isna(value))]
     if set(given) != set(names):
-        other = "; or h, r0 and spr0" if name in STEEPNESS_CURVES else ""
+        other = "; or h, r0 and spr0" if name in steepness.STEEPNESS_CURVES else ""
         raise InputError(f"{name} takes {', '.join(names)}{other}. Got {', '.join(given) or 'nothing'}.")
     return {key: check_parameter(name, key, params[key]) for key in names}

@@ -20,18 +20,9 @@ from numpy.typing import NDArray
 
 from stocktss.arrays import Array
 from stocktss.jit import inline, loop
+from stocktss.recruitment.curves.properties import FORMS
 
-CURVES = (
-    "beverton_holt",
-    "ricker",
-    "hockey_stick",
-    "smooth_hockey_stick",
-    "power",
-    "shepherd",
-    "saila_lorda",
-    "sigmoid_beverton_holt",
-    "deriso_schnute",
-)
+CURVES = tuple(FORMS)  # a curve's code is its place here
 BEVERTON_HOLT, RICKER, HOCKEY_STICK, SMOOTH_HOCKEY_STICK, POWER = range(5)
 SHEPHERD, SAILA_LORDA, SIGMOID_BEVERTON_HOLT, DERISO_SCHNUTE = range(5, 9)
 

@@ -4,16 +4,7 @@ import math
 
 from stocktss.arrays import Array
 from stocktss.jit import loop, paste
-from stocktss.recruitment.curves.formulas import (
-    BEVERTON_HOLT,
-    HOCKEY_STICK,
-    POWER,
-    RICKER,
-    SAILA_LORDA,
-    SHEPHERD,
-    SIGMOID_BEVERTON_HOLT,
-    SMOOTH_HOCKEY_STICK,
-)
+from stocktss.recruitment.curves import formulas
 
 
 @loop
@@ -26,33 +17,30 @@ def fill_shape(code: int, b: float, g: float, ssb: Array, log_ssb: Array, out: A
 
 @paste
 def _shape(code: int, b: float, log_b: float, g: float, s: float, log_s: float) -> tuple[float, float, float]:
-    if code == BEVERTON_HOLT:
+    if code == formulas.BEVERTON_HOLT:
         return log_s - math.log(b + s), -1.0 / (b + s), 0.0
-    if code == RICKER:
+    if code == formulas.RICKER:
         return log_s - b * s, -s, 0.0
-    if code == HOCKEY_STICK:  # at a kink, the derivative as b rises
+    if code == formulas.HOCKEY_STICK:  # at a kink, the derivative as b rises
         return (log_b, 1.0 / b, 0.0) if s > b else (log_s, 0.0, 0.0)
-    if code == SMOOTH_HOCKEY_STICK:
+    if code == formulas.SMOOTH_HOCKEY_STICK:
         left, right = math.sqrt(b * b + g * g / 4), math.sqrt((s - b) ** 2 + g * g / 4) + 1e-300
         twice = s * (1.0 + (2.0 * b - s) / (left + right))
         return math.log(twice / 2.0), (b / left + (s - b) / right) / twice, 0.0
-    if code == POWER:
+    if code == formulas.POWER:
         return b * log_s, log_s, 0.0
-    if code == SAILA_LORDA:
+    if code == formulas.SAILA_LORDA:
         return g * log_s - b * s, -s, log_s
-    if code == SHEPHERD:
+    if code == formulas.SHEPHERD:
         value, share = _soft_plus(g * (log_s - log_b))
         return log_s - value, share * g / b, share * (log_b - log_s)
-    if code == SIGMOID_BEVERTON_HOLT:
+    if code == formulas.SIGMOID_BEVERTON_HOLT:
         value, share = _soft_plus(g * (log_b - log_s))
         return -value, -share * g / b, share * (log_s - log_b)
     x = g * b * s
     if abs(x) < 1e-5:
-        return (
-            log_s - b * s * (1.0 + x / 2.0 + x * x / 3.0),
-            -s / (1.0 - x),
-            -((b * s) ** 2) * (0.5 + x / 1.5),
-        )
+        series = 1.0 + x / 2.0 + x * x / 3.0  # of −log(1 − x) / x
+        return log_s - b * s * series, -s / (1.0 - x), -((b * s) ** 2) * (0.5 + x / 1.5)
     log_rest = math.log1p(-x)
     return log_s + log_rest / g, -s / (1.0 - x), -(log_rest + x / (1.0 - x)) / (g * g)
 

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+from stocktss.errors import check_number
+
 Range = tuple[float, float]
 
 PARAMETERS = ("a", "b", "g", "sigma", "rho")  # all that a named curve with AR(1) errors can have
@@ -38,3 +40,11 @@ FORMS = {
     "sigmoid_beverton_holt": Form("sigmoid Beverton-Holt", "a S^g / (b^g + S^g)", "asymptotic", g=_EXPONENT),
     "deriso_schnute": Form("Deriso-Schnute", "a S (1 - g b S)^(1/g)", "domed", g=(-10.0, 1.0)),
 }
+
+
+def check_parameter(name: str, parameter: str, value: object) -> float:
+    """A value of a, b or g that the named curve allows."""
+    form = FORMS[name]
+    low, high = form.g if parameter == "g" and form.g else form.b if parameter == "b" else (0.0, math.inf)
+    strict = parameter == "a" or (parameter == "b" and not form.b_may_be_zero)
+    return check_number(f"{parameter} of {name}", value, low, high, strict=strict)

@@ -170,10 +170,8 @@ class Ensemble(Result):
         """
         pairs = self._pairs(data)
         follows = np.flatnonzero(np.diff(pairs.index) == 1)
-        if follows.size < 3:
-            raise InputError(
-                f"A lag-1 correlation needs 3 pairs of adjacent years; the data have {follows.size}."
-            )
+        if (count := follows.size) < 3:
+            raise InputError(f"A lag-1 correlation needs 3 pairs of adjacent years; the data have {count}.")
         with np.errstate(all="ignore"):
             ratio = pairs["recruits"].to_numpy() / self.recruits(pairs["ssb"])
             residuals = np.where(self.arrays().law[:, None] == LOGNORMAL, np.log(ratio), ratio - 1)

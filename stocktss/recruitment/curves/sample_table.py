@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 
 from stocktss.errors import InputError, check_choice
-from stocktss.recruitment.curves.curve import check_parameter
 from stocktss.recruitment.curves.error_laws import ERRORS
-from stocktss.recruitment.curves.properties import FORMS
+from stocktss.recruitment.curves.properties import FORMS, check_parameter
 from stocktss.text import listed
 
 _REQUIRED = ("curve", "a", "b", "sigma")

@@ -6,14 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stocktss.errors import InputError, InputWarning, check_choice, warn
-from stocktss.recruitment.data.pairs import (
-    Exclude,
-    as_numbers,
-    as_years,
-    check_pairs,
-    list_years,
-    require_contrast,
-)
+from stocktss.recruitment.data.pairs import Exclude, as_numbers, as_years, check_pairs, list_years
 
 # Series by year of spawning, or the names of columns of the data.
 Covariates = pd.Series | pd.DataFrame | Mapping[str, pd.Series] | Sequence[str] | str
@@ -84,3 +77,12 @@ def require_independent(table: pd.DataFrame) -> None:
                 f"Covariate {name!r} is constant, or a combination of those before it, in "
                 f"{list_years(table.index)}: its effect cannot be estimated."
             )
+
+
+def require_contrast(pairs: pd.DataFrame) -> None:
+    """Refuse data from which no curve, or no scatter, can be estimated."""
+    reasons = ("a curve needs a range of SSB", "these are not estimates")
+    for column, why, values in zip(("ssb", "recruits"), reasons, pairs.to_numpy().T.tolist(), strict=False):
+        if max(values) - min(values) <= 1e-9 * values[0]:
+            span = f"every year from {pairs.index[0]} to {pairs.index[-1]}"
+            raise InputError(f"{column} is constant, {values[0]:g} in {span}: {why}.")

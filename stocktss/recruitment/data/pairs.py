@@ -40,9 +40,10 @@ def check_pairs(data: pd.DataFrame, exclude: Exclude | None = None) -> pd.DataFr
         out = np.isin(years, [] if exclude is None else excluded_years(exclude, years))
         left_out = (*left_out, *zip(years[out].tolist(), *values[out].T.tolist(), strict=True))
         years, values = _usable(years[~out], values[~out])
-    if int(years[-1]) - int(years[0]) > MAX_SPAN:
+    first, last = int(years[0]), int(years[-1])
+    if last - first > MAX_SPAN:
         raise InputError(
-            f"The years run from {years[0]} to {years[-1]}, more than {MAX_SPAN:,} apart. Is one mistyped?"
+            f"The years run from {first} to {last}, more than {MAX_SPAN:,} apart. Is one mistyped?"
         )
     index = data.index.view() if whole and _is_year_index(data) else pd.Index(years, name="year", copy=True)
     pairs = pd.DataFrame(values, index, _COLUMNS.view(), copy=False)
@@ -71,15 +72,6 @@ def _usable(years: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarr
     if not len(years):
         raise InputError("No year has both ssb and recruits.")
     return years, values
-
-
-def require_contrast(pairs: pd.DataFrame) -> None:
-    """Refuse data from which no curve, or no scatter, can be estimated."""
-    reasons = ("a curve needs a range of SSB", "these are not estimates")
-    for column, why, values in zip(("ssb", "recruits"), reasons, pairs.to_numpy().T.tolist(), strict=False):
-        if max(values) - min(values) <= 1e-9 * values[0]:
-            span = f"every year from {pairs.index[0]} to {pairs.index[-1]}"
-            raise InputError(f"{column} is constant, {values[0]:g} in {span}: {why}.")
 
 
 def require_pairs(pairs: pd.DataFrame, n_params: int, model: str) -> None:
@@ -133,8 +125,7 @@ def whole_years(values: Any, where: str) -> np.ndarray:
     years = np.asarray(values if isinstance(values, pd.Index | pd.Series) else None)
     if years.dtype.kind not in "iuf" or years.ndim != 1:
         years = pd.to_numeric(pd.Series(list(values), dtype=object), errors="coerce").to_numpy(np.float64)
-    bad = ~(np.abs(years) < 1e9) | (years != np.round(years))
-    if bad.any():
+    if (bad := ~(np.abs(years) < 1e9) | (years != np.round(years))).any():
         raise InputError(f"{where} must have whole years; got {list(values)[int(bad.argmax())]!r}.")
     ordered = np.sort(years := years.astype(np.int64))
     if (repeats := ordered[1:][ordered[1:] == ordered[:-1]]).size:
@@ -147,8 +138,7 @@ def as_numbers(values: pd.Series, years: pd.Index | np.ndarray, where: str) -> n
     if values.dtype.kind in "fiu":
         return values.to_numpy(dtype=np.float64, na_value=np.nan)
     parsed = pd.to_numeric(values.astype(object), errors="coerce")
-    bad = (parsed.isna() & values.notna()).to_numpy()
-    if bad.any():
+    if (bad := (parsed.isna() & values.notna()).to_numpy()).any():
         raise InputError(f"{where} is not a number in {years[bad][0]}: {values[bad].iloc[0]!r}.")
     return parsed.to_numpy(dtype=np.float64, na_value=np.nan)
 
@@ -161,9 +151,8 @@ def _as_columns(data: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
         )
     names = data.columns.tolist()
     if names.count("ssb") != 1 or names.count("recruits") != 1:
-        raise InputError(
-            f"data needs one column named ssb and one named recruits; it has {listed(names, None)}."
-        )
+        present = listed(names, None)
+        raise InputError(f"data needs one column named ssb and one named recruits; it has {present}.")
     years, cells = whole_years(data["year"] if "year" in names else data.index, "data"), data.to_numpy()
     if cells.dtype == np.float64:  # taking columns one by one would cost more than a fit
         return years, cells.take([names.index("ssb"), names.index("recruits")], axis=1)

@@ -40,9 +40,8 @@ def future_ssb(pairs: pd.DataFrame, steps: int, ssb: ArrayLike | None) -> pd.Ser
     years = pd.RangeIndex(1, check_count("steps", steps, 1, MAX_SPAN) + 1, name="year") + pairs.index[-1]
     values = as_ssb(pairs["ssb"].iloc[-1] if ssb is None else ssb).ravel()
     if values.size not in (1, steps) or not (np.isfinite(values) & (values > 0)).all():
-        raise InputError(
-            f"ssb must be one positive number, or one for each of the {steps} steps; got {ssb!r:.60}."
-        )
+        wanted = f"one positive number, or one for each of the {steps} steps"
+        raise InputError(f"ssb must be {wanted}; got {ssb!r:.60}.")
     return pd.Series(np.resize(values, steps), years, name="ssb")
 
 

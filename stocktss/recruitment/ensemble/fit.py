@@ -244,9 +244,8 @@ def _ssb_error(ssb_cv: pd.Series | Mapping[int, float] | float | None, pairs: pd
         given = pd.Series(ssb_cv)
         years = as_years(given.index, "ssb_cv")
         if len(unknown := years.difference(pairs.index)):
-            raise InputError(
-                f"ssb_cv names {list_years(unknown)}, but the pairs cover {list_years(pairs.index)}."
-            )
+            covered = list_years(pairs.index)
+            raise InputError(f"ssb_cv names {list_years(unknown)}, but the pairs cover {covered}.")
         by_year = pd.Series(as_numbers(given, years, "ssb_cv"), years).reindex(pairs.index).fillna(0.0)
         cv = np.array([check_number(f"ssb_cv in {year}", value, 0, 1) for year, value in by_year.items()])
     else:

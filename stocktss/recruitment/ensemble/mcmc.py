@@ -132,9 +132,8 @@ class CurvePosterior:
         z = rng.standard_normal((CHAINS, 300, self.target.free.size))
         heights = self.evaluate(z.reshape(-1, z.shape[2]))[0].reshape(CHAINS, -1)
         if not np.isfinite(heights.max(axis=1)).all():
-            raise InputError(
-                f"Under these priors, {self.model.description} cannot give the observed recruits."
-            )
+            model = self.model.description
+            raise InputError(f"Under these priors, {model} cannot give the observed recruits.")
         return z[np.arange(CHAINS), heights.argmax(axis=1)]
 
     def _run(self, states: Array, root: Array, draws: int, thin: int, rng: np.random.Generator) -> Array:

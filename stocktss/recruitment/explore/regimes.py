@@ -152,10 +152,8 @@ def _check_periods(periods: Sequence[Span], years: pd.Index) -> list[Span]:
 def _search(
     series: pd.Series, cutoff: int, significance: float, prewhiten: bool
 ) -> tuple[pd.DataFrame, float]:
-    if check_count("cutoff", cutoff, 3) >= len(series):
-        raise InputError(
-            f"A search for shifts needs more pairs than cutoff = {cutoff}; there are {len(series)}."
-        )
+    if check_count("cutoff", cutoff, 3) >= (count := len(series)):
+        raise InputError(f"A search for shifts needs more pairs than cutoff = {cutoff}; there are {count}.")
     rho = short_term_rho(series, cutoff) if prewhiten else 0.0
     significance = check_number("significance", significance, 0, 0.5, strict=True)
     return detect_shifts(prewhitened(series, rho), cutoff, significance), rho

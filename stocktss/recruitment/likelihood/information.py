@@ -44,9 +44,8 @@ def mean_directions(model: CurveModel, params: Array, held: Collection[str]) -> 
     if model.spr0 is not None and isinstance(model.curve, str) and (steep := {"h", "r0"} & set(model.fixed)):
         (a, b), is_ricker = params[:2], model.curve == "ricker"
         if steep == {"r0"}:
-            moves["b"] += moves.pop("a") * (
-                model.fixed["r0"] * model.spr0 if is_ricker else 1 / (a * model.spr0)
-            )
+            log_a_per_b = model.fixed["r0"] * model.spr0 if is_ricker else 1 / (a * model.spr0)
+            moves["b"] += moves.pop("a") * log_a_per_b
         elif steep == {"h"} and is_ricker:
             del moves["a"]
         elif steep == {"h"}:

@@ -16,17 +16,10 @@ from numpy.typing import NDArray
 
 from stocktss.arrays import Array
 from stocktss.errors import InputError, check_choice, check_count, check_number
-from stocktss.recruitment.curves.curve import (
-    Curve,
-    CurveFunction,
-    call_own,
-    check_parameter,
-    own_name,
-    own_parameters,
-)
+from stocktss.recruitment.curves.curve import Curve, CurveFunction, call_own, own_name, own_parameters
 from stocktss.recruitment.curves.error_laws import ERRORS
 from stocktss.recruitment.curves.formulas import CURVES, fill_recruits
-from stocktss.recruitment.curves.properties import FORMS
+from stocktss.recruitment.curves.properties import FORMS, check_parameter
 from stocktss.recruitment.curves.steepness import check_steepness, steepness_limits
 from stocktss.recruitment.data.pairs import require_pairs
 from stocktss.recruitment.likelihood.arma import Arma, arma_loglik, new_arma

@@ -24,8 +24,7 @@ class OwnSolver:
         self.scale = np.where(self.start == 0, 1.0, np.abs(self.start))
         self.scale[len(model.curve_names) : model.sigma_place] = 1 / model.covariates.std(axis=1)
         self.scale[model.sigma_place :] = 1.0
-        bad = ~np.isfinite(model.log_means(self.start[None])[0])
-        if bad.any():
+        if (bad := ~np.isfinite(model.log_means(self.start[None])[0])).any():
             raise InputError(
                 "At its starting values your curve gives no positive recruitment for "
                 f"{model.pairs.index[bad][0]} (ssb {model.ssb[bad][0]:g}). Give other values in start=."

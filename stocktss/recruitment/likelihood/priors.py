@@ -18,9 +18,8 @@ class Prior(Protocol):
 
 def check_priors(priors: Mapping[str, Prior] | None, names: Iterable[str]) -> dict[str, Prior]:
     if priors is not None and not isinstance(priors, Mapping):
-        raise InputError(
-            f"priors must be a dict such as {{'sigma': scipy.stats.uniform(0.1, 1)}}; got {priors!r}."
-        )
+        example = "{'sigma': scipy.stats.uniform(0.1, 1)}"
+        raise InputError(f"priors must be a dict such as {example}; got {priors!r}.")
     for name, law in (priors or {}).items():
         check_choice("A name in priors", name, names)
         if not (hasattr(law, "ppf") and hasattr(law, "cdf") and hasattr(law, "pdf")):

@@ -112,12 +112,8 @@ def _search_grid(
     problem: CurveProblem, arma: Arma, box: Box, search: Search, work: CurveScratch, y: Array, weight: Array,
     start: Array, best: _Best,
 ) -> None:  # fmt: skip
-    plain = (
-        problem.law == LOGNORMAL
-        and start.size == 2
-        and math.isnan(problem.tie.constant)
-        and math.isnan(problem.sigma)
-    )
+    both_free = math.isnan(problem.tie.constant) and math.isnan(problem.sigma)  # a and σ
+    plain = problem.law == LOGNORMAL and start.size == 2 and both_free
     for node in range(work.heights.size):
         if plain:
             height = _least_squares_height(y, weight, problem.grid[node])

@@ -174,10 +174,8 @@ def _years_by_stocks(stocks: dict[str, pd.DataFrame], column: str) -> pd.DataFra
 def _in_users_units(panel: Panel, variances: Variances, y: pd.DataFrame, ssb: pd.DataFrame) -> _Fit:
     loglik, mean, sd = smooth(panel, variances)
     n, spanned = y.shape[1], (y.ffill().notna() & y.bfill().notna()).to_numpy().T
-    log_a = pd.DataFrame(
-        {"mean": (mean[:, :n] + y.mean().to_numpy()).T[spanned], "sd": sd[:, :n].T[spanned]},
-        pd.MultiIndex.from_product([y.columns, y.index])[spanned.ravel()],
-    )
+    columns = {"mean": (mean[:, :n] + y.mean().to_numpy()).T[spanned], "sd": sd[:, :n].T[spanned]}
+    log_a = pd.DataFrame(columns, pd.MultiIndex.from_product([y.columns, y.index])[spanned.ravel()])
     spreads = {"sigma": np.sqrt(variances.noise), "sigma_a": np.sqrt(variances.Q.diagonal())}
     params = pd.DataFrame({"b": mean[-1, n:] / ssb.mean(), **spreads})
     return _Fit(loglik - np.nansum(y + np.log(ssb)), log_a, params)

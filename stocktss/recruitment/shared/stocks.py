@@ -19,9 +19,8 @@ _LEAST_OVERLAP = 3  # years
 def split_stocks(table: pd.DataFrame, by: str, exclude: Exclude | None) -> dict[str, pd.DataFrame]:
     """Each stock's pairs, in the table's order."""
     if not isinstance(table, pd.DataFrame):
-        raise InputError(
-            f"table must be a DataFrame with a row for each stock and year; got {type(table).__name__}."
-        )
+        given = type(table).__name__
+        raise InputError(f"table must be a DataFrame with a row for each stock and year; got {given}.")
     table = flat(table)
     check_choice("by", by, table.columns)
     if "year" not in table:
@@ -39,10 +38,8 @@ def split_stocks(table: pd.DataFrame, by: str, exclude: Exclude | None) -> dict[
             require_pairs(pairs, 4, "a walk")
         except InputError as error:
             raise InputError(f"In {by} {name!r}: {error}") from None
-    if not 2 <= len(stocks) <= _MOST_STOCKS:
-        raise InputError(
-            f"Shared productivity takes from 2 to {_MOST_STOCKS} stocks; {by} names {len(stocks)}."
-        )
+    if not 2 <= (count := len(stocks)) <= _MOST_STOCKS:
+        raise InputError(f"Shared productivity takes from 2 to {_MOST_STOCKS} stocks; {by} names {count}.")
     _require_overlap(stocks)
     return stocks
 

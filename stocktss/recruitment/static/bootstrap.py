@@ -120,10 +120,8 @@ def bootstrap_fit(
     parts = seeded_map(task, n, chunk=solver.chunk, seed=seed, label="Bootstrap", **workers)
     rows, loglik, converged = map(np.concatenate, zip(*parts, strict=True))
     kept = converged & np.isfinite(loglik) & np.isfinite(rows).all(axis=1)
-    if kept.sum() < 2:
-        raise InputError(
-            f"Only {kept.sum()} of the {n} refits converged: the data do not support this model."
-        )
+    if (count := kept.sum()) < 2:
+        raise InputError(f"Only {count} of the {n} refits converged: the data do not support this model.")
     rows, index = rows[kept], pd.Index(np.flatnonzero(kept), name="replicate")
     params = pd.DataFrame(dict(zip(model.names, rows.T, strict=True)) | steepness_columns(model, rows), index)
     shares = {name: np.mean(side != 0) for name, side in solver.at_limits(rows).items()}

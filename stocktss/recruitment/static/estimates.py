@@ -60,10 +60,9 @@ class StaticFit(FittedCurve):
     @property
     def answer(self) -> str:
         """The estimates, and how much of the variation they explain."""
-        return (
-            f"{capitalised(self.description)} gives {', '.join(self._estimates_in_words().values())}. "
-            f"It explains {max(self.r2_log, 0):.0%} of the variance of log recruitment."
-        )
+        estimates = ", ".join(self._estimates_in_words().values())
+        explained = f"It explains {max(self.r2_log, 0):.0%} of the variance of log recruitment."
+        return f"{capitalised(self.description)} gives {estimates}. {explained}"
 
     @cached_property
     def params(self) -> pd.Series:

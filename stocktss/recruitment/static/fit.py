@@ -58,7 +58,6 @@ def fit_recruitment(
     """
     pairs = prepare_pairs(data, exclude, covariates)
     model = new_model(pairs, curve, errors, check_order(ar1, arma), fixed, spr0, start)
-    data_flags = assumed_recruits(pairs)
-    fit = solve_model(model, data_flags)
+    fit = solve_model(model, assumed_recruits(pairs))
     warn_of(fit.description, fit.flags)
     return fit

@@ -129,12 +129,10 @@ class FittedCurve(LikelihoodResult):
         return {str(name): f"{name} = {precise(value)}" for name, value in self.params.items()}
 
     def _criteria_lines(self) -> list[str]:
-        return [
-            f"log-likelihood {self.loglik:.2f}   AIC {self.aic:.2f}   AICc {self.aicc:.2f}   "
-            f"BIC {self.bic:.2f}",
-            f"RMSE {precise(self.rmse)} (of logs {self.rmse_log:.3f})   "
-            f"R2 {self.r2:.2f} (of logs {self.r2_log:.2f})",
-        ]
+        criteria = f"AIC {self.aic:.2f}   AICc {self.aicc:.2f}   BIC {self.bic:.2f}"
+        rmse = f"RMSE {precise(self.rmse)} (of logs {self.rmse_log:.3f})"
+        r2 = f"R2 {self.r2:.2f} (of logs {self.r2_log:.2f})"
+        return [f"log-likelihood {self.loglik:.2f}   {criteria}", f"{rmse}   {r2}"]
 
     def _standardised(self) -> Array:
         raise NotImplementedError

@@ -11,8 +11,8 @@ import pandas as pd
 from stocktss.errors import InputError, check_count
 from stocktss.recruitment.codes import DOUBTFUL_REFITS
 from stocktss.recruitment.curves.curve import Curve
-from stocktss.recruitment.data.covariates import require_independent
-from stocktss.recruitment.data.pairs import as_years, list_years, require_contrast, require_pairs
+from stocktss.recruitment.data.covariates import require_contrast, require_independent
+from stocktss.recruitment.data.pairs import as_years, list_years, require_pairs
 from stocktss.recruitment.data.summaries import summary_of
 from stocktss.recruitment.static.estimates import Static
 from stocktss.recruitment.static.flags import warn_of
@@ -100,9 +100,8 @@ def fit_spans(fit: Static, spans: list[Span]) -> YearRangeFits[Static]:
             outcome = {"loglik": found.loglik, "converged": found.converged, "flags": "; ".join(found.flags)}
             rows.append({**row, **found.params, **outcome})
     if doubtful := sum(bool(found.flags) for found in fits.values()):
-        flags.append(
-            DOUBTFUL_REFITS(f"{doubtful} of the {len(fits)} fits have flags of their own; see the table.")
-        )
+        text = f"{doubtful} of the {len(fits)} fits have flags of their own; see the table."
+        flags.append(DOUBTFUL_REFITS(text))
     columns = dict.fromkeys(["first", "last", "n_obs", *fit.params.index, "loglik", "converged", "flags"])
     return YearRangeFits(fit, pd.DataFrame(rows, columns=list(columns)), fits, tuple(flags))
 
@@ -120,7 +119,6 @@ def check_ranges(argument: str, ranges: Sequence[Span], years: pd.Index) -> list
         )
     for first, last in spans:
         if not ((years >= first) & (years <= last)).any():
-            raise InputError(
-                f"{argument} has {first}-{last}, which holds none of the years {list_years(years)}."
-            )
+            known = list_years(years)
+            raise InputError(f"{argument} has {first}-{last}, which holds none of the years {known}.")
     return list(dict.fromkeys(spans))

@@ -55,10 +55,8 @@ class VariationTest(Result):
     @property
     def verdict(self) -> str:
         """Whether drift is supported, with the evidence."""
-        evidence = (
-            f"(likelihood ratio {self.statistic:.2f}, p = {self.p_value:.2g} from {self.replicates.size:,} "
-            "simulated series)"
-        )
+        p_value = f"p = {self.p_value:.2g} from {self.replicates.size:,} simulated series"
+        evidence = f"(likelihood ratio {self.statistic:.2f}, {p_value})"
         if self.finds_drift:
             return f"Drift is supported: the data reject a constant curve {evidence}."
         return f"Drift is neither shown nor ruled out: a constant curve is not rejected {evidence}."

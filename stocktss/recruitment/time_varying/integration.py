@@ -28,16 +28,8 @@ from stocktss.arrays import Array
 from stocktss.errors import InputError
 from stocktss.recruitment.codes import CURVE_PRIORS
 from stocktss.recruitment.likelihood.priors import Prior, check_priors
-from stocktss.recruitment.time_varying.likelihood import (
-    EFFECTS,
-    LOG_A,
-    NOISE,
-    STEP_A,
-    STEP_B,
-    B,
-    Nodes,
-    fill_nodes,
-)
+from stocktss.recruitment.time_varying import likelihood
+from stocktss.recruitment.time_varying.likelihood import EFFECTS, LOG_A, NOISE, STEP_A, STEP_B, B, Nodes
 from stocktss.recruitment.time_varying.mixture import Mixture
 from stocktss.recruitment.time_varying.solver import NAMES, WalkSolver
 from stocktss.results.cautions import Cautions
@@ -234,7 +226,7 @@ class _Quadrature:
     def _run(self, values: Array, b_variance: Array, smooth: bool = False) -> Nodes:
         states = (np.empty((len(values) * smooth, *each.shape)) for each in self.walk.smoothed)
         nodes = Nodes(*np.empty((3, len(values))), *states)
-        fill_nodes(self.walk, values, b_variance, nodes)
+        likelihood.fill_nodes(self.walk, values, b_variance, nodes)
         return nodes
 
 

@@ -94,9 +94,8 @@ def fill_log_means(
 @paste
 def _at(walk: Walk, log_a0: float, path: Array, t: int) -> tuple[float, float, float]:
     x_a, x_b = path[walk.step[t] + 1, 0], path[walk.step[t] + 1, 1]
-    return log_mean(
-        walk.ricker, walk.additive_a, walk.logged_b, log_a0, x_a, x_b, walk.ssb[t], walk.log_ssb[t]
-    )
+    s, log_s = walk.ssb[t], walk.log_ssb[t]
+    return log_mean(walk.ricker, walk.additive_a, walk.logged_b, log_a0, x_a, x_b, s, log_s)
 
 
 @loop

@@ -89,10 +89,8 @@ def new_walk_model(
 
 def _check_vary(curve: str, vary: Vary) -> dict[str, str]:
     if not isinstance(vary, Mapping | str | list | tuple) or not vary:
-        raise InputError(
-            "vary must name a, b or both, as in 'a' or "
-            f"{{'a': 'multiplicative', 'b': 'additive'}}; got {vary!r}."
-        )
+        example = "{'a': 'multiplicative', 'b': 'additive'}"
+        raise InputError(f"vary must name a, b or both, as in 'a' or {example}; got {vary!r}.")
     given = [vary] if isinstance(vary, str) else vary
     names = [check_choice("A name in vary", name, "ab") for name in given]
     kinds = vary if isinstance(vary, Mapping) else usual_kinds(curve)

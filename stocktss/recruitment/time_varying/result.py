@@ -108,11 +108,8 @@ class TimeVaryingFit(FittedCurve):
     @property
     def formula(self) -> str:
         """Recruits R in terms of SSB S, and each walk's step, as text."""
-        steps = [
-            f"log {n}[t] = log {n}[t-1] + w" if kind == "multiplicative" else f"{n}[t] = {n}[t-1] + w"
-            for n, kind in self.vary.items()
-        ]
-        return ";  ".join([self.static.formula, *steps])
+        walking = [f"log {name}" if kind == "multiplicative" else name for name, kind in self.vary.items()]
+        return ";  ".join([self.static.formula, *(f"{x}[t] = {x}[t-1] + w" for x in walking)])
 
     @cached_property
     def params(self) -> pd.Series:
@@ -167,10 +164,9 @@ class TimeVaryingFit(FittedCurve):
         A year whose curve is below replacement has none, and its ``note`` says so.
         """
         states, spr0 = self._states, check_spr0(spr0)
-        estimates, draws = (
-            exact_benchmarks(self.name, curves[..., 0], curves[..., 1], spr0)
-            for curves in map(states.natural, (states.median, states.smoothed.draw_rows(DRAWS, generator(0))))
-        )
+        median = states.natural(states.median)
+        drawn = states.natural(states.smoothed.draw_rows(DRAWS, generator(0)))
+        estimates, draws = (exact_benchmarks(self.name, x[..., 0], x[..., 1], spr0) for x in (median, drawn))
         table = self._by_year(benchmark_table(estimates, draws, level))
         if len(below := table.index[table["note"] != ""]):
             warn(f"The curve lies below replacement in {list_years(below)}: those years have no benchmarks.")

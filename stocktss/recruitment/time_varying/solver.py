@@ -55,9 +55,8 @@ class WalkSolver(ScaledWalk):
         vectors = np.empty(held.size), np.empty(free), np.empty(free), np.full(free, 0.15)
         starts = self._starts(y, static, held, box)
         best = WalkOptima(np.empty(len(y)), np.zeros(len(y), bool), np.full((len(y), held.size), np.nan))
-        solve_walks(
-            walk, box, new_search(free), WalkScratch(zeros_like(walk.system), *vectors), y, starts, best
-        )
+        work = WalkScratch(zeros_like(walk.system), *vectors)
+        solve_walks(walk, box, new_search(free), work, y, starts, best)
         best.loglik[:] -= log_recruits.sum(axis=1)
         return best
 

@@ -19,16 +19,9 @@ import pandas as pd
 from stocktss.arrays import Array
 from stocktss.kalman.moments import StateEstimator
 from stocktss.recruitment.static.bands import WIDEST
+from stocktss.recruitment.time_varying import likelihood
 from stocktss.recruitment.time_varying.integration import WalkPosterior
-from stocktss.recruitment.time_varying.likelihood import (
-    EFFECTS,
-    LOG_A,
-    NOISE,
-    B,
-    Walk,
-    fill_log_means,
-    walk_loglik,
-)
+from stocktss.recruitment.time_varying.likelihood import EFFECTS, LOG_A, NOISE, B, Walk
 from stocktss.recruitment.time_varying.mixture import Mixture, quantile
 from stocktss.recruitment.time_varying.scaled import ScaledWalk
 from stocktss.recruitment.time_varying.unscented import unscented_filter, unscented_smoother
@@ -75,7 +68,7 @@ class WalkStates:
         if filtering and np.isinf(variances[:2]).all():
             variances = np.minimum(variances, self._filter_prior)
         walk = self.scaled.new_walk(variances)
-        walk_loglik(walk, self._values, False)
+        likelihood.walk_loglik(walk, self._values, False)
         return walk, StateEstimator(walk.system, walk.y, walk.work, walk.start, walk.smoothed)
 
     @cached_property
@@ -154,7 +147,7 @@ class WalkStates:
         """log R for ``states[k, i]`` at ``ssb[i]`` and the centred ``covariates[:, i]``, and its gradient."""
         scaled, found = self.scaled, np.empty((*states.shape[:2], 3))
         kind, s = (scaled.ricker, scaled.additive_a, scaled.logged_b), ssb / scaled.static.ssb_unit
-        fill_log_means(*kind, self.log_a0, np.ascontiguousarray(states), s, found)
+        likelihood.fill_log_means(*kind, self.log_a0, np.ascontiguousarray(states), s, found)
         effects = np.broadcast_to(covariates.T * scaled.effect_units, states[..., 2:].shape)
         log_r = found[..., 0] + (effects * states[..., 2:]).sum(axis=2) + scaled.static.log_r_unit
         return log_r, np.concatenate([found[..., 1:], effects], axis=2)

@@ -27,6 +27,7 @@ from stocktss.results.cautions import Caution
 from stocktss.text import counted
 
 Family = RecruitmentProfile | Mapping[str, OneCurve] | Mapping[float, OneCurve]
+Percents = tuple[float, ...]  # of the unfished SSB per recruit
 
 
 @also_called(curve="recruitment", years="bio_years")
@@ -185,7 +186,7 @@ def as_curve(source: object) -> Curve | None:
     return curve
 
 
-def check_percentages(spr: float | Iterable[float]) -> tuple[float, ...]:
+def check_percentages(spr: float | Iterable[float]) -> Percents:
     given = spr if isinstance(spr, Iterable) and not isinstance(spr, str) else [spr]
     return tuple(dict.fromkeys(check_number("spr, a percentage such as 30,", each, 1, 99) for each in given))
 
@@ -217,7 +218,7 @@ def check_grid(f: ArrayLike) -> Array:
 
 
 def _by_curve(
-    stock: Stock, biology: Biology, family: Family, spr: tuple[float, ...], economics: Economics | None
+    stock: Stock, biology: Biology, family: Family, spr: Percents, economics: Economics | None
 ) -> PointSeries:
     """The points of each curve of a dict or a profile, with its cautions under its label. Warns of any doubt."""
     by, sources = ("curve", family) if isinstance(family, Mapping) else (family.name, family.curves)
@@ -226,9 +227,8 @@ def _by_curve(
     tables, flags, doubts = {}, [*biology.flags, *getattr(family, "flags", ())], []
     for key, source in sources.items():
         curve, label = as_curve(source), key if by == "curve" else f"{by} = {key:g}"
-        tables[key], own = _judged(
-            stock, _points(biology, curve, spr, economics), mismatch_flags(stock, curve)
-        )
+        points = _points(biology, curve, spr, economics)
+        tables[key], own = _judged(stock, points, mismatch_flags(stock, curve))
         flags += [flag.about(label) for flag in getattr(source, "flags", ())]
         doubts += [doubt.about(label) for doubt in own]
     if doubts:
@@ -268,7 +268,7 @@ def _curve_in(source: OneCurve | None, year: int) -> Curve | None:
 
 
 def _points(
-    biology: Biology, curve: Curve | None, spr: tuple[float, ...], economics: Economics | None
+    biology: Biology, curve: Curve | None, spr: Percents, economics: Economics | None
 ) -> pd.DataFrame:
     points = Equilibrium(biology.mean_rates()[None], replacement_of(curve), economics).points(spr)
     rows = [{column: values.item(0) for column, values in point.items()} for point in points.values()]
@@ -277,15 +277,10 @@ def _points(
 
 
 def _solve(
-    stock: Stock,
-    biology: Biology,
-    source: object,
-    f: Array | None,
-    spr: tuple[float, ...],
-    economics: Economics | None,
+    stock: Stock, biology: Biology, given: object, f: Array | None, spr: Percents, economics: Economics | None
 ) -> Basis:
     """The points, and the curves at ``f``. Warns of any doubt."""
-    curve = as_curve(source)
+    curve = as_curve(given)
     if economics is not None and curve is None:
         raise InputError("price and cost need a curve, since profit depends on the number of recruits.")
     points, doubts = _judged(stock, _points(biology, curve, spr, economics), mismatch_flags(stock, curve))
@@ -296,7 +291,7 @@ def _solve(
     columns = Equilibrium(rates, replacement_of(curve), economics).at(grid[None])
     columns |= {f"{name}_per_recruit": v for name, v in per_recruit(rates, grid[None])._asdict().items()}
     curves = pd.DataFrame({name: values[0] for name, values in columns.items()}).set_index("f")
-    flags = (*biology.flags, *getattr(source, "flags", ()), *doubts)
+    flags = (*biology.flags, *getattr(given, "flags", ()), *doubts)
     return Basis(stock, curve, biology.bio_years, biology.sel_years, flags, points, curves)
 
 

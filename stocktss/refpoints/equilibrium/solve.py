@@ -23,9 +23,8 @@ from stocktss.population.replacement import NOT_VIABLE, UNLIMITED, Replacement
 from stocktss.population.roots import first_failure, peak_between
 
 Reasons = NDArray[np.str_]
-SolvedPoint = dict[
-    str, NDArray[Any]
-]  # by column, a value for each draw; the last, ``reason``, is mostly empty
+# By column, a value for each draw; the last, ``reason``, is mostly empty.
+SolvedPoint = dict[str, NDArray[Any]]
 
 F_LIMIT = 20.0
 COLUMNS = ("f", "catch", "landings", "recruits", "ssb", "spr")
@@ -148,7 +147,6 @@ def _highest_peak(function: Callable[[Array], Array], crash: Array, what: str) -
     f = peak_between(function, low, high)
     cliff, none = f > crash * (1 - 1e-7), ~peaks.any(axis=1, keepdims=True)
     local = np.isnan(crash) & (values[:, -1:] > function(f))
-    reason = np.select(
-        [none, cliff, local], [f"no peak in {what} up to F = {F_LIMIT:g}", ON_CLIFF, LOCAL_PEAK], ""
-    )
+    no_peak = f"no peak in {what} up to F = {F_LIMIT:g}"
+    reason = np.select([none, cliff, local], [no_peak, ON_CLIFF, LOCAL_PEAK], "")
     return np.select([none, cliff], [np.nan, crash], f), reason

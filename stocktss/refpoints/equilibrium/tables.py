@@ -122,10 +122,9 @@ def f_by_point(series: pd.DataFrame) -> pd.DataFrame:
 
 def extremes_text(name: str, values: pd.Series, kind: str = "") -> str:
     """The lowest and the highest of ``values``, each with ``kind`` and its label."""
-    return (
-        f"{name} runs from {readable(values.min())} ({kind}{values.idxmin()}) to "
-        f"{readable(values.max())} ({kind}{values.idxmax()})."
-    )
+    lowest = f"{readable(values.min())} ({kind}{values.idxmin()})"
+    highest = f"{readable(values.max())} ({kind}{values.idxmax()})"
+    return f"{name} runs from {lowest} to {highest}."
 
 
 def point_name(point: str) -> str:
@@ -145,10 +144,9 @@ def _points_text(points: pd.DataFrame) -> str:
     if np.isnan(msy["f"]):
         return f"There is no MSY: {msy['reason'].rstrip('?')}. {rest}"
     edge = f" Fmsy is {msy['reason']}." if msy["reason"] else ""
-    return (
-        f"Fmsy is {readable(msy['f'])}, which lands {readable(msy['landings'])} a year at an SSB of "
-        f"{readable(msy['ssb'])}, {msy['ssb'] / b0:.0%} of the unfished level.{edge} {rest}"
-    )
+    f, landings, ssb = (readable(msy[name]) for name in ("f", "landings", "ssb"))
+    depletion = f"{msy['ssb'] / b0:.0%} of the unfished level"
+    return f"Fmsy is {f}, which lands {landings} a year at an SSB of {ssb}, {depletion}.{edge} {rest}"
 
 
 def _row_name(key: object) -> str:

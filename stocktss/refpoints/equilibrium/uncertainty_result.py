@@ -86,9 +86,8 @@ class EquilibriumUncertainty(Result):
         Only the reference points are uncertain here; the assessment's SSB and F are taken as exact.
         """
         if not self.has_status:
-            raise InputError(
-                rejection(self.flags) or "Status needs a stock with stock_n, and an MSY in most draws."
-            )
+            lacking = "Status needs a stock with stock_n, and an MSY in most draws."
+            raise InputError(rejection(self.flags) or lacking)
         history, msy = self.stock.history[["ssb", "f"]].dropna(), self.draws.loc[["msy"]]
         bmsy, fmsy = msy["ssb"].dropna().to_numpy(), _ranked_f(msy)
         columns: dict[str, pd.Series | Array] = {}
@@ -123,12 +122,8 @@ class EquilibriumUncertainty(Result):
         share_of = curves.value_counts(normalize=True)
         shares = ", ".join(f"{name} {share:.0%}" for name, share in share_of.items())
         shown = headlines(self)[["estimate", "lower", "upper"]].map(readable)
-        lines = [
-            wrap(f"Equilibrium reference points from {len(curves):,} draws ({shares})"),
-            f"Medians, with {100 * self.level:g}% intervals:",
-            "",
-            shown.to_string(),
-        ]
+        heading = wrap(f"Equilibrium reference points from {len(curves):,} draws ({shares})")
+        lines = [heading, f"Medians, with {100 * self.level:g}% intervals:", "", shown.to_string()]
         if self.has_status:
             lines += ["", wrap(_status_text(self.status))]
         return framed(lines, self.flags)
@@ -141,11 +136,9 @@ def headlines(result: EquilibriumUncertainty, curve: str = POOLED) -> pd.DataFra
 
 def _status_text(status: pd.DataFrame) -> str:
     last = status.iloc[-1]
-    return (
-        f"In {status.index[-1]} SSB was {last['ssb_over_bmsy']:.2f} times Bmsy (below it in "
-        f"{last['p_below_bmsy']:.0%} of draws) and F was {last['f_over_fmsy']:.2f} times Fmsy (above it in "
-        f"{last['p_above_fmsy']:.0%})."
-    )
+    ssb = f"{last['ssb_over_bmsy']:.2f} times Bmsy (below it in {last['p_below_bmsy']:.0%} of draws)"
+    f = f"{last['f_over_fmsy']:.2f} times Fmsy (above it in {last['p_above_fmsy']:.0%})"
+    return f"In {status.index[-1]} SSB was {ssb} and F was {f}."
 
 
 def quantile_table(draws: pd.DataFrame, level: float) -> pd.DataFrame:

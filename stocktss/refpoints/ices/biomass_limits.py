@@ -13,6 +13,8 @@ from stocktss.refpoints.ices.result import GIVEN, PointRow
 from stocktss.refpoints.stochastic.settings import check_limits
 from stocktss.results.cautions import Caution
 
+Limit = float | str | None  # a biomass, the name of a rule, or None for the default
+
 
 class Limits(NamedTuple):
     """Two rows of the ICES table, the candidates if a rule set Blim, any cautions, and the type's reason."""
@@ -25,11 +27,7 @@ class Limits(NamedTuple):
 
 
 def biomass_limits(
-    stock: Stock,
-    blim: float | str | None,
-    bpa: float | str | None,
-    sigma: float,
-    exclude: Iterable[int] | None,
+    stock: Stock, blim: Limit, bpa: Limit, sigma: float, exclude: Iterable[int] | None
 ) -> Limits:
     """The limits for these arguments of ``ices_reference_points``."""
     margin, default, found = bpa_margin(sigma), blim is None and bpa is None, None
@@ -73,7 +71,7 @@ def _candidates(
     return found
 
 
-def _row(stock: Stock, name: str, given: float | str | None, found: BlimCandidates | None) -> PointRow | None:
+def _row(stock: Stock, name: str, given: Limit, found: BlimCandidates | None) -> PointRow | None:
     if given is None:
         return None
     if not isinstance(given, str):

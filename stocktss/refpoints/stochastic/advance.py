@@ -12,18 +12,9 @@ import numpy as np
 from stocktss.arrays import Array
 from stocktss.jit import kernel, loop
 from stocktss.linalg import copy_vector
-from stocktss.population.rates import CATCH_WT, EARLY_F, N_RATES, Codes
-from stocktss.population.step import (
-    Curves,
-    StockState,
-    advised_f,
-    begin_year,
-    case_of,
-    catch_in_weight,
-    load_rates,
-    spawn,
-    survive,
-)
+from stocktss.population import step
+from stocktss.population.rates import CATCH_WT, EARLY_F, N_RATES
+from stocktss.population.step import Codes, Curves, StockState, load_rates
 
 QUANTITIES = ("ssb", "catch", "landings", "recruits", "realised_f")
 SSB, CATCH, LANDINGS, RECRUITS, REALISED_F = range(5)
@@ -73,11 +64,11 @@ def advance(
             count = N_RATES if kept >= 0 or not varies else CATCH_WT if shared.fished_first else EARLY_F
             load_rates(rates, count, shared.life, shared.fishery, noise.bio_year[year], noise.sel_year[year])
         for k in range(targets.size):
-            state = case_of(states, k)
+            state = step.case_of(states, k)
             _advise_and_spawn(state, rates, targets[k], curves, noise, shared, year)
             if kept >= 0:
                 _record(out[k], kept, first, state, rates)
-            survive(state.numbers, rates, state.f)
+            step.survive(state.numbers, rates, state.f)
 
 
 @loop
@@ -87,11 +78,11 @@ def _advise_and_spawn(
     btrigger, ramp_start, f_bycatch = shared.rule
     multiplier, f_error, ssb_error = noise.recruitment[year], noise.f_error[year], noise.ssb_error[year]
     # With no rule nothing looks at SSB before spawning, so it need not be discounted.
-    begin_year(state, rates, curves, multiplier, year, shared.fished_first and btrigger > 0.0)
+    step.begin_year(state, rates, curves, multiplier, year, shared.fished_first and btrigger > 0.0)
     f, ssb = state.f, state.ssb
     for j in range(f.size):
-        f[j] = advised_f(target, ssb[j] * ssb_error[j], btrigger, ramp_start, f_bycatch) * f_error[j]
-    spawn(state, rates, curves, multiplier, year, shared.fished_first)
+        f[j] = step.advised_f(target, ssb[j] * ssb_error[j], btrigger, ramp_start, f_bycatch) * f_error[j]
+    step.spawn(state, rates, curves, multiplier, year, shared.fished_first)
 
 
 @loop
@@ -101,4 +92,4 @@ def _record(out: Array, kept: int, first: int, state: StockState, rates: Array) 
     copy_vector(state.numbers[0], out[RECRUITS, kept, first:last])
     copy_vector(state.f, out[REALISED_F, kept, first:last])
     catch, landings = out[CATCH, kept, first:last], out[LANDINGS, kept, first:last]
-    catch_in_weight(catch, landings, state.numbers, rates, state.f)
+    step.catch_in_weight(catch, landings, state.numbers, rates, state.f)

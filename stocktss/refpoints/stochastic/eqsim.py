@@ -18,15 +18,8 @@ from stocktss.aliases import also_called
 from stocktss.arrays import Array
 from stocktss.errors import warn
 from stocktss.parallel import resolve_seed
-from stocktss.population.recruitment import (
-    Recruitment,
-    as_ensemble,
-    choose_rows,
-    ensemble_flags,
-    own_pairs,
-    residual_correlations,
-    simulated_rows,
-)
+from stocktss.population import recruitment
+from stocktss.population.recruitment import Recruitment
 from stocktss.population.stock import Stock
 from stocktss.population.years import Years
 from stocktss.refpoints.equilibrium.points import check_grid
@@ -131,16 +124,16 @@ def simulate(
 ) -> EqSim:
     """``eqsim`` for checked settings, with no warning."""
     biology, grid = settings.biology(stock), None if settings.f is None else check_grid(settings.f)
-    ensemble = as_ensemble(stock, source, settings.blim, settings.n, settings.seed, **workers)
+    ensemble = recruitment.as_ensemble(stock, source, settings.blim, settings.n, settings.seed, **workers)
     if settings.truncate:
-        ensemble = ensemble.truncated(own_pairs(stock, ensemble, "truncate"))
-    rows, rho_flags = simulated_rows(stock, ensemble, settings.recruitment_ar1, settings.n)
+        ensemble = ensemble.truncated(recruitment.own_pairs(stock, ensemble, "truncate"))
+    rows, rho_flags = recruitment.simulated_rows(stock, ensemble, settings.recruitment_ar1, settings.n)
     projection = prepare_projection(stock, biology, rows, settings, workers.get("n_jobs"))
     grid = find_grid(projection, settings, **workers) if grid is None else grid
     kept_paths = _paths(projection, grid, settings.n_years, paths)
     scanned = scan(projection, grid, settings, **workers)
     found, own = read_points(scanned, settings.seed)
-    own.insert(0, "curve", ensemble.labels.to_numpy()[choose_rows(ensemble, settings.n)])
+    own.insert(0, "curve", ensemble.labels.to_numpy()[recruitment.choose_rows(ensemble, settings.n)])
     return EqSim(
         table=scanned.table,
         points=describe_points(found, scanned.table, settings),
@@ -148,8 +141,8 @@ def simulate(
         paths=kept_paths,
         stock=stock,
         ensemble=ensemble,
-        estimated_ar1=float(np.median(residual_correlations(stock, ensemble))),
-        _input_flags=(*biology.flags, *ensemble_flags(stock, biology, ensemble), *rho_flags),
+        estimated_ar1=float(np.median(recruitment.residual_correlations(stock, ensemble))),
+        _input_flags=(*biology.flags, *recruitment.ensemble_flags(stock, biology, ensemble), *rho_flags),
         seed=settings.seed,
         _settings=settings,
         _biology=biology,
@@ -164,7 +157,6 @@ def _paths(projection: Projection, grid: Array, n_years: int, paths: bool | int)
     values = np.empty((len(QUANTITIES), grid.size, count, n_years))
     for k in range(grid.size):
         values[:, k] = projection.first(count).run(grid[k : k + 1], n_years)[0, ..., :count].swapaxes(1, 2)
-    index = pd.MultiIndex.from_product(
-        [grid, range(count), range(1, n_years + 1)], names=["f", "population", "year"]
-    )
+    levels: list[Any] = [grid, range(count), range(1, n_years + 1)]
+    index = pd.MultiIndex.from_product(levels, names=["f", "population", "year"])
     return pd.DataFrame(values.reshape(len(QUANTITIES), -1).T, index, list(QUANTITIES), copy=False)

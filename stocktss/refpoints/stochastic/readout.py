@@ -17,7 +17,7 @@ import pandas as pd
 
 from stocktss.arrays import Array
 from stocktss.parallel import generator
-from stocktss.population.rates import Codes
+from stocktss.population.step import Codes
 from stocktss.refpoints.stochastic.scan import Scan
 
 if TYPE_CHECKING:
@@ -41,9 +41,8 @@ def read_points(scan: Scan, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     risk[0], landings[0] = scan.table["p_below_blim"], scan.table["landings_p50"]
     crash = own["fcrash"].to_numpy()
     crashes = np.sort(np.vstack([crash, crash[picks]]), axis=1)[:, (size - 1) // 2]
-    values = np.array(
-        [crossing(grid, risk, 0.05), crossing(grid, risk, 0.5), *msy_range(grid, landings), crashes]
-    )
+    f05, f50 = crossing(grid, risk, 0.05), crossing(grid, risk, 0.5)
+    values = np.array([f05, f50, *msy_range(grid, landings), crashes])
     errors = [_spread(row[1:]) if np.isfinite(row[0]) and size > 1 else np.nan for row in values]
     return pd.DataFrame({"estimate": values[:, 0], "se": errors}, index=pd.Index(POINTS, name="point")), own
 
@@ -57,9 +56,8 @@ def crossing(grid: Array, curves: Array, level: Array | float, after: Codes | in
     with np.errstate(divide="ignore", invalid="ignore"):
         share = (level - curves[rows, low]) / (curves[rows, high] - curves[rows, low])
         between = grid[low] + share * (grid[high] - grid[low])
-    return np.select(
-        [np.isnan(curves[:, 0]), ~reached.any(axis=1), high == 0], [np.nan, np.inf, -np.inf], between
-    )
+    unknown, never = np.isnan(curves[:, 0]), ~reached.any(axis=1)
+    return np.select([unknown, never, high == 0], [np.nan, np.inf, -np.inf], between)
 
 
 def msy_range(grid: Array, landings: Array) -> tuple[Array, Array, Array]:

@@ -122,10 +122,9 @@ class EqSim(Result):
         """The reference points, with their Monte Carlo errors."""
         settings, grid = self._settings, self.table.index
         rule = f"Btrigger {readable(settings.btrigger)}" if settings.btrigger else "no advice rule"
-        heading = (
-            f"EqSim of {self.stock.name or 'the stock'}: {len(self.populations):,} populations, "
-            f"{grid.size} values of F from {grid[0]:g} to {grid[-1]:g}, {rule}"
-        )
+        values = f"{grid.size} values of F from {grid[0]:g} to {grid[-1]:g}"
+        name = self.stock.name or "the stock"
+        heading = f"EqSim of {name}: {len(self.populations):,} populations, {values}, {rule}"
         shown = self.points.drop(columns="reason").rename(index=NAMES).rename_axis(None).map(readable)
         shown.columns = ["F", "MC error", "median SSB", "median landings"]
         reasons = self.points["reason"]  # the cautions give all of them but these

@@ -18,7 +18,7 @@ import pandas as pd
 from stocktss.arrays import Array
 from stocktss.jit import loop
 from stocktss.parallel import count_workers, parallel_map
-from stocktss.population.rates import Codes
+from stocktss.population.step import Codes
 from stocktss.refpoints.stochastic.advance import LANDINGS, QUANTITIES, SSB
 from stocktss.refpoints.stochastic.projection import Projection
 from stocktss.refpoints.stochastic.settings import EqSimSettings
