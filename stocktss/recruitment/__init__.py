@@ -14,7 +14,6 @@ Lowest first; each part imports only from those above it in this list:
     benchmarks          a fit's benchmarks, as the command reports them
 """
 
-# ruff: noqa: F401 (every class and function imported here is exported)
 from stocktss.recruitment.comparison import compare_recruitment
 from stocktss.recruitment.curves.curve import Curve
 from stocktss.recruitment.curves.sample import Ensemble
@@ -33,4 +32,26 @@ from stocktss.recruitment.time_varying.fit import fit_time_varying
 from stocktss.recruitment.time_varying.result import TimeVaryingFit
 from stocktss.recruitment.validation.leave_future_out import RecruitmentCrossValidation
 
-__all__ = sorted(name for name, value in globals().items() if callable(value))
+__all__ = [
+    "Curve",
+    "Ensemble",
+    "FittedEnsemble",
+    "RecruitmentBootstrap",
+    "RecruitmentCrossValidation",
+    "RecruitmentExploration",
+    "RecruitmentFit",
+    "RecruitmentProfile",
+    "RecruitmentRanking",
+    "RecruitmentRegimes",
+    "SharedProductivity",
+    "TimeVaryingFit",
+    "VariationTest",
+    "YearRangeFits",
+    "compare_recruitment",
+    "explore_recruitment",
+    "fit_recruitment",
+    "fit_shared_productivity",
+    "fit_time_varying",
+    "recruitment_ensemble",
+    "recruitment_regimes",
+]

@@ -7,7 +7,6 @@ rejection       when an Fmsy is unfit for use
 codes           the kinds of caution
 """
 
-# ruff: noqa: F401 (every class and function imported here is exported)
 from stocktss.population.stock import Stock
 from stocktss.refpoints.equilibrium.points import (
     equilibrium_curves,
@@ -23,4 +22,21 @@ from stocktss.refpoints.ices.sequence import ices_reference_points
 from stocktss.refpoints.stochastic.eqsim import eqsim
 from stocktss.refpoints.stochastic.result import EqSim
 
-__all__ = sorted(name for name, value in globals().items() if callable(value))
+__all__ = [
+    "BlimCandidates",
+    "EqSim",
+    "EquilibriumCurves",
+    "EquilibriumUncertainty",
+    "IcesComparison",
+    "IcesPoints",
+    "PointSeries",
+    "ReferencePoints",
+    "Stock",
+    "blim_candidates",
+    "eqsim",
+    "equilibrium_curves",
+    "equilibrium_uncertainty",
+    "ices_reference_points",
+    "reference_points",
+    "reference_points_by_year",
+]

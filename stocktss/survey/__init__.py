@@ -8,7 +8,6 @@ Above them are one survey's ``fit``, its ``result`` and its ``index``; ``compare
 which fits many surveys at once. ``flags`` words the cautions, and ``codes`` names them.
 """
 
-# ruff: noqa: F401
 from stocktss.survey.compare import SurveyRanking, compare_survey_fits
 from stocktss.survey.fit import fit_survey
 from stocktss.survey.geometry.grid import make_grid
@@ -16,4 +15,13 @@ from stocktss.survey.geometry.mesh import Mesh, make_mesh
 from stocktss.survey.index import SurveyIndex
 from stocktss.survey.result import SurveyFit
 
-__all__ = [name for name in dir() if callable(globals()[name])]  # all that is imported above
+__all__ = [
+    "Mesh",
+    "SurveyFit",
+    "SurveyIndex",
+    "SurveyRanking",
+    "compare_survey_fits",
+    "fit_survey",
+    "make_grid",
+    "make_mesh",
+]
