@@ -100,8 +100,8 @@ class Quadrature(NamedTuple):
 def product_rule(**rules: Quadrature) -> Quadrature:
     """The rule of independent variables, which name the fields of its nodes. The last one changes fastest."""
     nodes, log_weights = (np.meshgrid(*part, indexing="ij") for part in zip(*rules.values(), strict=True))
-    records = np.rec.fromarrays([each.ravel() for each in nodes], names=list(rules))
-    return Quadrature(records, np.sum(log_weights, axis=0).ravel())
+    records = np.stack(nodes, axis=-1, dtype=float).view([(name, float) for name in rules])
+    return Quadrature(records.ravel(), np.sum(log_weights, axis=0).ravel())
 
 
 def sd_rule(prior: tuple[float, float], n_years: int, nodes: Array | None = None) -> Quadrature:
