@@ -9,6 +9,7 @@ A flag applies to every file whose reader takes it. ``--sheet hypotheses:Sheet2`
 
 import argparse
 import os
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -34,6 +35,17 @@ def _ages(text: str) -> tuple[str, tuple[int, int]]:
     fleet, _, ages = text.rpartition("=")
     first, _, last = ages.partition("-")
     return fleet, (int(first), int(last or first))
+
+
+def _age(text: str) -> tuple[str, int]:
+    """A survey's name, or nothing for all surveys, and an age."""
+    survey, _, age = text.rpartition("=")
+    return survey, int(age)
+
+
+def _plus_group(text: str) -> tuple[str, int]:
+    survey, _, age = text.rpartition("=")
+    return (survey, age == "last") if age in ("last", "none") else _age(text)
 
 
 def _numbers_or_file(text: str) -> tuple[float, ...] | str:
@@ -64,6 +76,13 @@ _FLAGS = {
     "ages": _Flag("[FLEET=]A-B", "a tuning file's ages to sum; repeatable, by fleet", _ages, many=True),
     "age_weights": _Flag("W,W|FILE", "their weights, or a file of them", _numbers_or_file, parse=_if_file),
     "age_gaps": _Flag("AS", "a gap at one age makes its year a gap (default), or is a zero"),
+    "age_column": _Flag("NAME", "the column of ages"),
+    "first_age": _Flag(
+        "[SURVEY=]AGE", "the true age of ASAP's age 1; repeatable, by survey", _age, many=True
+    ),
+    "plus_group": _Flag(
+        "[SURVEY=]AGE", "a plus group's age, last or none; repeatable", _plus_group, many=True
+    ),
     "surveys_run": _Flag("WAY", "down or across, in the table of hypotheses"),
     "months": _Flag("SEASON", "the months to average, such as Dec-Mar or 6,7,8"),
     "min_months": _Flag("N", "average part years that have this many months", int),
@@ -87,12 +106,14 @@ _TABLE = ("sheet", "encoding", "decimal", "missing")
 _ANNUAL = (*_TABLE, "year_column", "first_year")
 _SERIES = (*_ANNUAL, "columns", "series_column", "value_column")
 _TUNING = ("ages", "age_weights", "age_gaps")
+_AT_AGE = ("age_column", "stock", "stock_column", "first_age", "plus_group")
 _LOWESTOFT = ("n_file", "f_file")
 _HAUL_COLUMNS = ("lon_column", "lat_column", "density_column", "survey_column")
 _DATRAS = ("species", "length_weight", "weights", "spread")
 KINDS = {
     "table": _TABLE,
     "indices": (*_SERIES, "cv_column", "se_column", "log_se_column", "limits_level", *_TUNING),
+    "indices_at_age": (*_TABLE, "year_column", "columns", "series_column", "value_column", *_AT_AGE),
     "hypotheses": ("sheet", "encoding", "surveys_run"),
     "covariate": (*_ANNUAL, "value_column", "months", "min_months"),
     "catches": _SERIES,
@@ -130,11 +151,12 @@ def reading_options(args: argparse.Namespace, kind: str, path: object = None) ->
                 confined.append(value)
         if values := [_converted(name, text) for text in confined or plain]:
             options[name] = values if _FLAGS[name].many else values[-1]
-    if "ages" in options:
-        by_fleet = dict(options["ages"])
+    for name in options.keys() & {"ages", "first_age", "plus_group"}:
+        by_fleet = dict(options[name])
         if "" in by_fleet and len(by_fleet) > 1:
-            raise InputError("--ages must be given once for all fleets, or as FLEET=A-B for each.")
-        options["ages"] = by_fleet.get("", by_fleet)
+            each = re.sub(r"[][]", "", _FLAGS[name].metavar)
+            raise InputError(f"{_spelt(name)} must be given once for all fleets, or as {each} for each.")
+        options[name] = by_fleet.get("", by_fleet)
     return options
 
 
@@ -159,6 +181,8 @@ def _converted(name: str, text: str) -> object:
             int: "a whole number",
             _numbers: "numbers such as 0.01,3",
             _ages: "ages such as 2-5",
+            _age: "an age",
+            _plus_group: "an age, last or none",
         }
         wanted = kinds.get(convert, "a number")
         raise InputError(f"{_spelt(name)} must be {wanted}; got {text!r}.") from None

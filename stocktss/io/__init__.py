@@ -9,6 +9,7 @@
         gaps.py     Table -> values                codes such as -999
         kinds.py    what a file seems to be        for refusals
     assessments/    Lowestoft sets and tuning files, Stock Synthesis reports, FLStock objects
+    at_age/         indices at age, from tables, tuning files, ASAP inputs and R's files
     datras/         hauls from DATRAS exchange files
 
 The modules beside them each read one kind of input. A new one takes ``sheet``, ``encoding``, ``decimal`` and

@@ -1,5 +1,6 @@
 # The public names of stocktss.io, for type checkers and for __init__.py.
 
+from .at_age.reader import read_indices_at_age as read_indices_at_age
 from .catches import read_catches as read_catches
 from .covariates import read_covariate as read_covariate
 from .hauls import read_hauls as read_hauls

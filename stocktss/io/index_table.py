@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from stocktss.errors import InputError
@@ -19,10 +20,10 @@ from stocktss.io.precision import (
 )
 from stocktss.io.tables import annual
 from stocktss.io.tables.annual import Years
-from stocktss.io.tables.cells import word, words
+from stocktss.io.tables.cells import AGE_NAMES, word, words
 from stocktss.io.tables.gaps import values
 from stocktss.io.tables.layout import UNIT
-from stocktss.io.tables.messages import option, quoted_list, tell
+from stocktss.io.tables.messages import BY_AGE, option, quoted_list, tell
 from stocktss.io.tables.table import Table
 
 SURVEY_NAMES = words(
@@ -49,8 +50,37 @@ class Part(NamedTuple):
     cv: pd.DataFrame | None
     labelled: bool = False  # the series are named by labels in a column, not by headings
 
+    @property
+    def is_unnamed(self) -> bool:
+        """Whether it is one series under a heading such as ``estimate``."""
+        return (
+            self.indices.shape[1] == 1 and not self.labelled and word(self.indices.columns[0]) in VALUE_NAMES
+        )
 
-def read_part(table: Table, years: Years, others: list[int], choices: Choices) -> Part:
+
+def read_part(table: Table, year_column: str | None, first_year: int | None, choices: Choices) -> Part:
+    """A table's series. A column of ages that the user did not name is not one of them."""
+    named = {
+        word(name)
+        for given in (choices.columns, choices.series, choices.value)
+        for name in np.ravel(given or [])
+    }
+    ages = AGE_NAMES - named
+    advice = f"A table of indices at age is for {BY_AGE}."
+    try:
+        by_year, years, others = annual.by_year(table, year_column, first_year)
+        left = [j for j in by_year.matching(ages) if not by_year.is_text(j)]  # words may name the series
+        part = _read_series(by_year, years, [j for j in others if j not in left], choices)
+    except InputError as error:
+        if table.matching(ages):
+            raise InputError(f"{error} {advice}") from None
+        raise
+    if table.matching(ages):
+        tell(table.source, f"{table.headings(table.matching(ages))} is not read as ages. {advice}")
+    return part
+
+
+def _read_series(table: Table, years: Years, others: list[int], choices: Choices) -> Part:
     vast = _vast_series(table, others, choices)
     others = [j for j in others if not _gives_the_unit(table, j)]
     series = vast or []

@@ -112,7 +112,7 @@ def read_indices(
     """
     errors = {"cv": cv_column, "se": se_column, "log_se": log_se_column}
     level = check_number(option("limits_level"), limits_level, 0, 1, strict=True)
-    files = _files(path)
+    files = named_files(path)
     kept = columns if len(files) == 1 else None
     choices = Choices(kept, series_column, value_column, errors, level if with_cv else None)
     keys = annual.TIME_NAMES | SURVEY_NAMES | {word(year_column or "year")}
@@ -124,19 +124,19 @@ def read_indices(
             source = opened.file.name
             found = tuning.read_fleets(opened.text, source, form)
             fleets += found
-            wanted = {name: found[name] for name in _chosen(list(found), kept, source)}
+            wanted = {name: found[name].numbers for name in chosen_series(list(found), kept, source)}
             parts.append(Part(tuning.summed(wanted, source, summing, form), None, labelled=True))
         else:
             table = to_table(read_grid(opened, sheet, encoding), form, keys)
             source = table.source
-            parts.append(read_part(*annual.by_year(table, year_column, first_year), choices))
+            parts.append(read_part(table, year_column, first_year, choices))
     source = source if len(files) == 1 else names_of(as_path(file) for _, file in files)
     if fleets:
         tuning.check_names(ages, fleets, source)
     elif ages is not None or age_weights is not None:
         tell(source, f"this is no tuning file, so {option('ages')} and {option('age_weights')} do not apply.")
     indices, cv = _joined(parts, files, source)
-    indices = indices[_chosen(list(indices.columns), columns, source)]
+    indices = indices[chosen_series(list(indices.columns), columns, source)]
     if empty := list(indices.columns[indices.isna().all()]):
         if len(empty) == indices.shape[1]:
             raise InputError(f"{source} has no values, only gaps.")
@@ -147,40 +147,48 @@ def read_indices(
     return (indices, None if cv is None else cv.reindex_like(indices)) if with_cv else indices
 
 
-def _files(path: Files) -> list[tuple[str | None, FilePath]]:
+def named_files(path: Files) -> list[tuple[str | None, FilePath]]:
     if isinstance(path, Mapping):
         return list(zip(map(str, path), as_paths(path.values()), strict=True))
     return [(None, file) for file in as_paths(path)]
 
 
-def _joined(parts: list[Part], files: list[tuple[str | None, FilePath]], source: str) -> WithCV:
-    """One table from all files. A lone series takes its file's name if its own says nothing or is shared."""
-    counts = Counter(name_key(name) for part in parts for name in part.indices.columns)
+def distinct_names(found: list[list[str]], files: list[tuple[str | None, FilePath]]) -> list[list[str]]:
+    """Names for each file's series. A lone series takes its file's name if its own is empty or is shared."""
+    counts = Counter(name_key(name) for names in found for name in names)
     homes: dict[str, FilePath] = {}
-    for part, (given, file) in zip(parts, files, strict=True):
-        names = list(part.indices.columns)
-        unnamed = not part.labelled and word(names[0]) in VALUE_NAMES
-        if len(names) == 1 and (given or unnamed or counts[name_key(names[0])] > 1):
+    renamed = []
+    for names, (given, file) in zip(found, files, strict=True):
+        if len(names) == 1 and (given or not names[0] or counts[name_key(names[0])] > 1):
             names = [given or as_path(file).stem]
         elif given:
             names = [f"{given} {name}" for name in names]
         for name in names:
             if name_key(name) in homes:
                 raise InputError(
-                    f"{as_path(file).name}: {quoted(name)} is in both {homes[name_key(name)]} and {file}. Rename one."
+                    f"{as_path(file).name}: {quoted(name)} is in both {homes[name_key(name)]} and {file}. "
+                    "Rename one, or give the files as a dict by name."
                 )
             homes[name_key(name)] = file
+        renamed.append(names)
+    return renamed
+
+
+def _joined(parts: list[Part], files: list[tuple[str | None, FilePath]], source: str) -> WithCV:
+    """One table from all files."""
+    found = [[""] if part.is_unnamed else list(part.indices.columns) for part in parts]
+    for part, names in zip(parts, distinct_names(found, files), strict=True):
         for frame in (part.indices, part.cv):
             if frame is not None:
                 frame.columns = names
-    annual.check_series(len(homes), source)
+    annual.check_series(sum(map(len, found)), source)
     index = annual.year_index(min(p.indices.index[0] for p in parts), max(p.indices.index[-1] for p in parts))
     cvs = [part.cv.reindex(index) for part in parts if part.cv is not None]
     indices = pd.concat([part.indices.reindex(index) for part in parts], axis=1)
     return indices, pd.concat(cvs, axis=1) if cvs else None
 
 
-def _chosen(names: list[str], columns: annual.Names, source: str) -> list[str]:
+def chosen_series(names: list[str], columns: annual.Names, source: str) -> list[str]:
     if columns is None:
         return names
     known = {name_key(name): name for name in names}

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from stocktss.arrays import Array
-from stocktss.errors import InputError, check_count, suggest
+from stocktss.errors import InputError, check_count
 from stocktss.io import stock as assessed
 from stocktss.io.assessments import lowestoft
 from stocktss.io.tables import annual
@@ -23,7 +23,6 @@ from stocktss.io.tables.layout import without_ragged_rows
 from stocktss.io.tables.messages import described, option, quoted, quoted_list, tell
 from stocktss.io.tables.source import FilePath
 from stocktss.io.tables.table import Format, Missing, Table, to_table
-from stocktss.names import name_key
 from stocktss.population.age_tables import REQUIRED
 from stocktss.text import counted
 
@@ -35,7 +34,6 @@ _RECRUITS = words(
     "r rec recs recr recruit recruits recruitment reclutas reclutamiento recrutas recrutamento "
     "rekrutter rekruttering"
 )
-_STOCKS = (("stockid", "stockkeylabel", "fishstock"), ("stock", "stockname", "stockcode"), ("assessmentkey",))
 _RECRUITMENT_AGE = words("recruitmentage")
 _NAMES_AN_AGE = re.compile(r"(?:age|edad|idade|alder)[\W_]*(\d\d?)(?!\d)")
 _AGED = re.compile(r"(?:r|rec|recruits?|recruitment)(?:at)?(?:age)?(\d\d?)")
@@ -103,7 +101,8 @@ def read_recruitment(
     by_age = assessed.quantities_by_age(table)
     if by_age >= set(REQUIRED) or (len(by_age) > 1 and not (ssb_column or table.matching(_SSB | {"s"}))):
         return _of_assessment(assessed.read_long_table(content.file, table, year_column), lag, given)
-    table, years, others = annual.by_year(_one_stock(table, stock, stock_column), year_column, first_year)
+    table = annual.one_stock(table, stock, stock_column)
+    table, years, others = annual.by_year(table, year_column, first_year)
     ssb = table.require("ssb_column", ssb_column, _SSB, ["s"])
     aged = {word(name) for name in table.names if _AGED.fullmatch(word(name))}
     recruits = table.require("recruits_column", recruits_column, _RECRUITS | aged)
@@ -165,27 +164,6 @@ def _paired(frame: pd.DataFrame, source: str, lag: int) -> pd.DataFrame:
     return described(frame, source, pairs, f"{paired[0]}-{paired[-1]}", gaps, lagged)
 
 
-def _one_stock(table: Table, stock: str | None, stock_column: str | None) -> Table:
-    column = table.find("stock_column", stock_column, *_STOCKS)
-    if column is None and stock is not None:
-        raise InputError(f"{table.source} has no column of stocks. Name it with {option('stock_column')}.")
-    unasked = stock is None and stock_column is None
-    if column is None or (unasked and word(table.names[column]) == "stock" and not table.is_text(column)):
-        return table
-    table = annual.without_empty_rows(table, column)
-    group, names = annual.groups(table, [column])
-    keys = [name_key(name) for name in names]
-    if stock is None and len(names) == 1:
-        return table
-    if stock is None or name_key(stock) not in keys:
-        absent = "" if stock is None else f", but not {quoted(stock)}"
-        raise InputError(
-            f"{table.source} has {counted(len(names), 'stock')} ({quoted_list(names, 5)}){absent}. "
-            f"Choose one with {option('stock')}.{suggest(stock, names) if stock else ''}"
-        )
-    return table.take(np.flatnonzero(group == keys.index(name_key(stock))))
-
-
 def _stated_lag(table: Table, recruits: int) -> int:
     """The file's RecruitmentAge. An age in a heading does not say whether the rows were already moved."""
     for column in table.matching(_RECRUITMENT_AGE):
@@ -216,7 +194,7 @@ def _check_stock_size(table: Table, ssb: int) -> None:
 
 def _covariates(table: Table, others: list[int], wanted: bool | str | Sequence[str]) -> dict[str, Array]:
     if wanted is True:
-        stocks = table.matching(set().union(*_STOCKS))
+        stocks = table.matching(set().union(*annual.STOCK_NAMES))
         columns = [j for j in others if not table.is_text(j) and j not in stocks]
     else:
         columns = table.require_all("covariates", wanted or [])

@@ -15,6 +15,8 @@ import pytest
 
 import stocktss as st
 from stocktss.io import read_polygons
+from tests.io.at_age.test_reader import LONG, WIDE
+from tests.io.at_age.writers import asap, asap_index, flindex, matrices, r_array, simulated
 from tests.io.saving import ints, old_workbook, r_frame, r_list, r_sequence, r_vector, rdata, rds, workbook
 from tests.io.tables.test_table import FORMS, ROWS
 from tests.io.test_hauls import SQUARE
@@ -119,6 +121,12 @@ FEATURES = {
     "type": "FeatureCollection",
     "features": [{"type": "Feature", "properties": {}, "geometry": SQUARE}],
 }
+SURVEY_AT_AGE = next(matrices(simulated(1)))
+AT_AGE = [
+    *(LONG, WIDE, TUNING, simulated(1).to_csv(), SURVEY_AT_AGE[1].T.to_csv()),
+    asap({"a": asap_index((1, 1)), "b": asap_index(span=(2, 3))}, fleets=1, blocks=1),
+    rds(r_list([flindex(*SURVEY_AT_AGE), r_array(SURVEY_AT_AGE[1], time=[0.0, 0.5])])),
+]
 read_stock = partial(st.read_stock, fbar=(2, 3))
 PARSERS = {
     "indices": (partial(st.read_indices, with_cv=True), [*FORMS.values(), *ERRORS * 5]),
@@ -127,6 +135,7 @@ PARSERS = {
     "R": (st.read_indices, R_TABLES),
     "FLStock": (st.read_stock, [rds(flstock())]),
     "tuning": (partial(st.read_indices, ages=(2, 3), age_weights=[1, 2]), [TUNING]),
+    "at age": (partial(st.read_indices_at_age, plus_group=True), AT_AGE),
     "catches": (partial(st.read_catches, first_year=1990), list(FORMS.values())),
     "hypotheses": (
         partial(st.read_hypotheses, surveys=["a"]),

@@ -27,7 +27,7 @@ def read_flstock(stock: RValue) -> tuple[pd.DataFrame, list[Caution], tuple[int,
     units = "".join(slots["harvest"].texts("units"))
     if units.lower() not in ("f", "na", ""):
         raise InputError(f"{stock.source}: harvest is in units of {quoted(units)}. It must be F, in 'f'.")
-    tables = {quantity: _by_year_and_age(slot, _SLOTS[quantity]) for quantity, slot in slots.items()}
+    tables = {quantity: by_year_and_age(slot, _SLOTS[quantity]) for quantity, slot in slots.items()}
     cells = tables["harvest"].index, tables["harvest"].columns
     tables = {q: t.reindex(cells[0], columns=cells[1]) for q, t in tables.items() if t.notna().any(axis=None)}
     if "discards_n" in tables and not (tables["discards_n"] > 0).any(axis=None):
@@ -46,12 +46,12 @@ def read_flstock(stock: RValue) -> tuple[pd.DataFrame, list[Caution], tuple[int,
     return long_table(tables, *cells), list(map(APPROXIMATED, flags)), fbar
 
 
-def _by_year_and_age(slot: RValue, name: str) -> pd.DataFrame:
+def by_year_and_age(slot: RValue, name: str) -> pd.DataFrame:
     shape, numbers, dimnames = slot.numbers("dim"), slot.numbers(), slot.attribute("dimnames")
     for size, (what, remedy) in zip(shape[2:], _DIVISIONS.items(), strict=False):
         if size > 1:
             raise InputError(
-                f"{slot.source}: {name} has {size:g} {what}, and a Stock has one. Reduce them with {remedy}."
+                f"{slot.source}: {name} has {size:g} {what}, and only one can be read. Reduce them with {remedy}."
             )
     ages, years, *_ = [item.texts() for item in (dimnames.items() if dimnames else [])] + [[], []]
     whole = all(label.isdecimal() and len(label) < 5 for label in ages + years)

@@ -19,7 +19,7 @@ import pandas as pd
 from stocktss.errors import InputError, check_choice, suggest
 from stocktss.io.assessments.lowestoft_file import read_quantity, span, split_rows
 from stocktss.io.tables import annual, limits
-from stocktss.io.tables.cells import is_gap, is_number, to_name, to_year
+from stocktss.io.tables.cells import is_gap, is_number, to_name, to_value, to_year
 from stocktss.io.tables.grid import SPACES, Grid, Row
 from stocktss.io.tables.messages import option, quoted, quoted_list, tell
 from stocktss.io.tables.source import FilePath, as_path
@@ -31,6 +31,8 @@ AgeSpan = int | tuple[int, int] | range
 Ages = AgeSpan | Mapping[str, AgeSpan] | None
 AgeWeights = Mapping[int, float] | Sequence[float] | pd.Series | pd.DataFrame | FilePath | None
 
+_COMMA_IN_A_NUMBER = re.compile(r"\d,\d+[ \t;]+\d|\d[ \t;]+\d+,\d")
+
 
 class Summing(NamedTuple):
     """How numbers at age become one index. The fields are as in ``read_indices``."""
@@ -40,8 +42,13 @@ class Summing(NamedTuple):
     age_gaps: str
 
 
-def read_fleets(text: str, source: str, form: Format) -> dict[str, pd.DataFrame]:
-    """Each fleet's numbers per unit of effort, as years by ages."""
+class Fleet(NamedTuple):
+    numbers: pd.DataFrame  # per unit of effort, as years by ages
+    period: list[float | None]  # its start and end, as fractions of the year; None for what is no number
+
+
+def read_fleets(text: str, source: str, form: Format) -> dict[str, Fleet]:
+    """The fleets by name."""
     rows = split_rows(text, source, form)
     starts = [i for i, pair in enumerate(pairwise(rows)) if i and _opens_fleet(*pair)]
     if not starts:
@@ -50,15 +57,22 @@ def read_fleets(text: str, source: str, form: Format) -> dict[str, pd.DataFrame]
     stated = str(rows[starts[0] - 1].cells[0])
     if stated != str(100 + len(starts)):
         tell(source, f"{counted(len(starts), 'fleet')} found, though its heading says {quoted(stated)}.")
-    fleets: dict[str, pd.DataFrame] = {}
-    lines, taken = text.split("\n"), set[str]()
+    fleets: dict[str, Fleet] = {}
+    lines, taken = [line.partition("#")[0] for line in text.split("\n")], set[str]()
+    for row in rows if form.decimal is None else ():
+        if _is_numbers(row) and _COMMA_IN_A_NUMBER.search(lines[row.number - 1]):
+            raise InputError(
+                f"{source}, row {row.number}: a comma may be decimal, or may part two numbers. "
+                f"Give the decimal mark with {option('decimal')}."
+            )
     for start, stop in pairwise([*starts, len(rows)]):
-        name = to_name(lines[rows[start].number - 1].partition("#")[0].strip(" \t,;\"'"))
+        name = to_name(lines[rows[start].number - 1].strip(" \t,;\"'"))
         if name_key(name) in taken:
             tell(source, f"two fleets are named {quoted(name)}, so the later has its row added to its name.")
             name += f" (row {rows[start].number})"
         taken.add(name_key(name))
-        fleets[name] = _fleet(rows[start:stop], f"{source} (fleet {quoted(name)})", form)
+        numbers = _fleet(rows[start:stop], f"{source} (fleet {quoted(name)})", form)
+        fleets[name] = Fleet(numbers, [*map(to_value, rows[start + 2].cells[2:4])])
     return fleets
 
 

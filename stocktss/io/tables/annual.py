@@ -8,18 +8,24 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from stocktss.arrays import Array
-from stocktss.errors import InputError, check_count
+from stocktss.errors import InputError, check_count, suggest
 from stocktss.io.tables import limits
 from stocktss.io.tables.cells import YEAR_NAMES, is_gap, is_number, to_name, to_year, word, words
 from stocktss.io.tables.messages import one_spelling, option, quoted, quoted_list, tell
 from stocktss.io.tables.table import Table
 from stocktss.names import name_key
+from stocktss.text import counted
 
 Years = NDArray[np.int64]
 Names = str | Sequence[str] | None  # the headings that the user chose
 
 DATE_NAMES = frozenset(["date", "fecha", "data", "dato", "time"])
 TIME_NAMES = YEAR_NAMES | DATE_NAMES
+STOCK_NAMES = (
+    ("stockid", "stockkeylabel", "fishstock"),
+    ("stock", "stockname", "stockcode"),
+    ("assessmentkey",),
+)
 _NOT_SERIES = words(
     "quarter trimestre month season seas iter unit units id code key type category fleet stratum species sex "
     "aphiaid speciescode surveycode areacode effort nhauls hauls ntows tows nsamples samplesize nstations"
@@ -28,7 +34,7 @@ _NOT_SERIES = words(
 
 def by_year(table: Table, year_column: str | None, first_year: int | None) -> tuple[Table, Years, list[int]]:
     """The table with years running down, its rows' years, and its other columns."""
-    if _years_run_across(table, year_column):
+    if years_run_across(table, year_column):
         table, year_column = _turned(without_empty_rows(table, 0)), None
         column: int | None = 0
     else:
@@ -65,7 +71,7 @@ def without_empty_rows(table: Table, column: int) -> Table:
     return table.take(kept) if 0 < len(kept) < len(table) else table
 
 
-def _years_run_across(table: Table, year_column: str | None) -> bool:
+def years_run_across(table: Table, year_column: str | None) -> bool:
     count = sum(to_year(name) is not None for name in table.names)
     named = table.matching(YEAR_NAMES | {word(year_column or "year")})
     return count >= 2 and not any(all(map(to_year, table.columns[j])) for j in named)
@@ -186,6 +192,28 @@ def groups(table: Table, columns: Sequence[int]) -> tuple[NDArray[np.int64], lis
     labels = one_spelling(map(" ".join, zip(*parts, strict=True)), table.source, "name")
     codes = {name: code for code, name in enumerate(dict.fromkeys(labels))}
     return np.array([codes[label] for label in labels]), list(codes)
+
+
+def one_stock(table: Table, stock: str | None, stock_column: str | None) -> Table:
+    """The rows of the stock that the user chose, or of the only one."""
+    column = table.find("stock_column", stock_column, *STOCK_NAMES)
+    if column is None and stock is not None:
+        raise InputError(f"{table.source} has no column of stocks. Name it with {option('stock_column')}.")
+    unasked = stock is None and stock_column is None
+    if column is None or (unasked and word(table.names[column]) == "stock" and not table.is_text(column)):
+        return table
+    table = without_empty_rows(table, column)
+    group, names = groups(table, [column])
+    keys = [name_key(name) for name in names]
+    if stock is None and len(names) == 1:
+        return table
+    if stock is None or name_key(stock) not in keys:
+        absent = "" if stock is None else f", but not {quoted(stock)}"
+        raise InputError(
+            f"{table.source} has {counted(len(names), 'stock')} ({quoted_list(names, 5)}){absent}. "
+            f"Choose one with {option('stock')}.{suggest(stock, names) if stock else ''}"
+        )
+    return table.take(np.flatnonzero(group == keys.index(name_key(stock))))
 
 
 def check_once(table: Table, keys: NDArray[np.int64], what: str, advice: str) -> None:

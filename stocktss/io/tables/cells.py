@@ -18,6 +18,7 @@ def words(text: str) -> frozenset[str]:
 
 
 YEAR_NAMES = words("year years yr yyyy ano anos anio ar aar annee jahr")
+AGE_NAMES = words("age ages ageclass agegroup edad edades idade alder alter")
 # The last four are Excel's #N/A in English, Iberian languages, Norwegian and German.
 GAPS = {""} | words("na nan n/a n.a. <na> null none - -- – — . .. #n/a #n/d #i/t #nv")
 

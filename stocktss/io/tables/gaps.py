@@ -1,7 +1,7 @@
 """Codes such as -999, which are gaps where they cannot be values.
 
 What can be a value depends on the kind of series: an "amount" is never negative, an "index" only
-if it was transformed, and "any" other may be.
+if it was transformed, and "any" other may be. A "count" is an amount in which -1 is a code too.
 """
 
 from collections.abc import Sequence
@@ -25,18 +25,19 @@ def values(table: Table, column: int, *, kind: str = "any") -> Array:
 def block_values(table: Table, columns: Sequence[int], *, kind: str = "any") -> Array:
     """As ``values``, for columns that are parts of one series. Each is a row of the result."""
     numbers = np.array([table.numbers(j) for j in columns])
-    coded = np.isin(numbers, _CODES + _POSITIVE_CODES if kind == "any" else _CODES)
+    coded = np.isin(numbers, _CODES + {"any": _POSITIVE_CODES, "count": (-1,)}.get(kind, ()))
+    never_negative = kind in ("amount", "count")
     if table.missing is None:
         rest = numbers[~coded & ~np.isnan(numbers)]
         for code in np.unique(numbers[coded]):
             cells = np.argwhere(numbers.T == code)
             place = table.place(cells[0, 0], columns[cells[0, 1]])
-            if kind == "amount" or _is_impossible(code, rest, kind):
+            if never_negative or _is_impossible(code, rest, kind):
                 numbers[numbers == code] = np.nan
                 tell(place, f"{code:g} is taken as a gap ({counted(len(cells), 'cell')}).")
             elif code < rest.min(initial=0):
                 tell(place, f"{code:g} is kept as a value. If it is a gap, say so with {option('missing')}.")
-    if kind == "amount" and (numbers < 0).any():
+    if never_negative and (numbers < 0).any():
         row, k = np.argwhere(numbers.T < 0)[0]
         problem = f"is negative. Correct it, or name it as a gap with {option('missing')}."
         raise table.error(row, columns[k], problem)

@@ -9,6 +9,7 @@ from typing import NamedTuple, ParamSpec, TypeVar
 
 from stocktss.errors import InputError
 from stocktss.io.tables.grid import SPACES, find_separator
+from stocktss.io.tables.messages import BY_AGE
 from stocktss.io.tables.source import (
     OLD_WORKBOOK,
     R_FILE,
@@ -23,15 +24,24 @@ from stocktss.io.tables.source import (
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
 
+# Readers that also take the files of another.
+_ALSO = {"read_recruitment": ["read_stock"], "read_indices_at_age": ["read_indices", BY_AGE]}
+
 _GAP = r"[ \t,;]+"
 SYNTHESIS = re.compile(r"\s*(#V\d|SS-V\d|#_?Stock_Synthesis)")
 LOWESTOFT_INDEX = re.compile(r"[^\n]*\n[ \t]*\d[ \t]*\n\s*[^\n]*[A-Za-z]")
 LOWESTOFT_FILE = re.compile(
     r"[^\n]*\n\s*\d+[ \t,]+\d+[^\n]*\n\s*\d{4}[ \t,]+\d{4,5}[ \t,]*(#[^\n]*)?\n\s*\d+[ \t,]+\d+\b"
 )
-# A title; 100 plus the number of fleets; a fleet's name; its years.
-TUNING = re.compile(
-    rf"(?:[^\n]*\n){{1,5}}?\s*1\d\d(?:[ \t,;]+(?:[^\d\s,;][^\n]*)?)?\n\s*\S[^\n]*\n\s*\d{{4}}{_GAP}\d{{4}}\b"
+# A title; 100 plus the number of fleets; a fleet's name; its years. SAM takes any number for the second,
+# so then the rows of timing and of ages must follow.
+_FLEET = rf"(?:[ \t,;]+(?:[^\d\s,;][^\n]*)?)?\n\s*\S[^\n]*\n\s*\d{{4}}{_GAP}\d{{4}}\b"
+_TIMING_AND_AGES = rf"[ \t,;]*\n\s*\d{_GAP}\d(?:{_GAP}[\d.]+){{2}}[ \t,;]*\n\s*-?\d+{_GAP}-?\d+[ \t,;]*\n"
+TUNING = re.compile(rf"(?:[^\n]*\n){{1,5}}?\s*(?:1\d\d{_FLEET}|\d+{_FLEET}{_TIMING_AND_AGES})")
+# Among comments that name the program or its first entry: the number of years, the first year, the number of ages.
+_COMMENTS = r"(?:[\s,;]*+#[^\n]*+)*+[\s,;]*+"
+ASAP = re.compile(
+    rf"(?=\s*#(?is:.*(?:asap|number of years))){_COMMENTS}\d{{1,3}}\b{_COMMENTS}\d{{4}}\b{_COMMENTS}\d{{1,3}}\b"
 )
 
 
@@ -54,6 +64,7 @@ _BINARY = {
 }
 _TEXT = (
     (SYNTHESIS, _Kind("a file of Stock Synthesis", "read_stock")),
+    (ASAP, _Kind("an input of ASAP", BY_AGE)),
     (TUNING, _Kind("a Lowestoft tuning file", "read_indices")),
     (LOWESTOFT_FILE, _Kind("a data file of a Lowestoft or SAM set", "read_stock")),
     (LOWESTOFT_INDEX, _Kind("the index file of a Lowestoft set", "read_stock")),
@@ -112,7 +123,7 @@ def naming_the_kind(read: Callable[Arguments, Returned]) -> Callable[Arguments, 
 
     If it is of a kind that another reader takes, that is the whole message, since any other would mislead.
     """
-    own = "read_stock" if read.__name__ == "read_recruitment" else read.__name__
+    own = ["", read.__name__, *_ALSO.get(read.__name__, [])]
 
     @functools.wraps(read)
     def reader(*args: Arguments.args, **options: Arguments.kwargs) -> Returned:
@@ -126,7 +137,7 @@ def naming_the_kind(read: Callable[Arguments, Returned]) -> Callable[Arguments, 
                 raise
             kind = _kind_of(top)
             seems = f"{file.name} seems to be {kind.name}"
-            if kind.reader in ("", own) or str(file) == str(options.get("age_weights")):
+            if kind.reader in own or str(file) == str(options.get("age_weights")):
                 raise InputError(f"{error} {seems}.") from None
             raise InputError(f"{seems}. That is for {kind.reader}, and not for {read.__name__}.") from None
 

@@ -14,6 +14,8 @@ from stocktss.text import counted, listed
 
 Read = TypeVar("Read", pd.DataFrame, pd.Series)
 
+BY_AGE = "read_indices_at_age (--by-age)"
+
 
 def option(argument: str) -> str:
     """An argument and its flag, such as ``year_column= (--year-column)``."""

@@ -9,7 +9,7 @@ import pandas as pd
 from stocktss.arrays import Array
 from stocktss.errors import InputError
 from stocktss.io.tables import limits
-from stocktss.io.tables.cells import BLANKS, YEAR_NAMES, Cell, is_number, to_year, word
+from stocktss.io.tables.cells import BLANKS, YEAR_NAMES, Cell, is_number, to_age, to_year, word
 from stocktss.io.tables.messages import quoted_list, tell
 from stocktss.io.tables.r_objects import RValue
 from stocktss.io.tables.workbook import Rows
@@ -21,8 +21,9 @@ def frame_rows(table: RValue) -> Rows:
     if table.is_stock:
         raise InputError(f"{table.source} holds an FLStock, which read_stock and read_recruitment read.")
     names, columns, labels = _frame(table) if table.type == "VEC" else _matrix(table)
-    # Row names count if they are words or years, and no column gives the years.
-    telling = all(map(to_year, labels)) or not any(map(is_number, labels))
+    # Row names count if they are words, years, or ages beside a column for each year; and no column gives the years.
+    ages = all(map(to_year, names)) and None not in map(to_age, labels)
+    telling = ages or all(map(to_year, labels)) or not any(map(is_number, labels))
     if len(labels) == len(columns[0]) and telling and not any(word(name) in YEAR_NAMES for name in names):
         names, columns = ["", *names], [labels, *columns]
     yield 0, [name.strip(BLANKS) for name in names]

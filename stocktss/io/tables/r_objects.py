@@ -13,7 +13,7 @@ import numpy as np
 from stocktss.arrays import Array
 from stocktss.errors import InputError, quiet_libraries
 from stocktss.io.tables import limits
-from stocktss.io.tables.messages import quoted
+from stocktss.io.tables.messages import BY_AGE, quoted
 from stocktss.io.tables.source import R_FILE, decode
 from stocktss.io.tables.workbook import choose
 
@@ -66,6 +66,11 @@ class RValue:
         """Whether this is an FLStock, or of a class that extends it."""
         return self.type == "S4" and all(map(self.attribute, ("harvest", "stock.wt", "mat")))
 
+    @property
+    def is_index(self) -> bool:
+        """Whether this is an FLIndex or an FLIndexBiomass."""
+        return self.type == "S4" and all(map(self.attribute, ("index", "range")))
+
     def _text(self, node: "RObject") -> str:
         raw = node.value if isinstance(node.value, bytes) else b""
         if raw.isascii():
@@ -88,13 +93,18 @@ def read_object(data: bytes, source: str, name: str | int | None, encoding: str 
     return objects[choose(list(objects), list(objects) if name is None else [], name, source, "object")]
 
 
-def read_objects(data: bytes, source: str, encoding: str | None) -> dict[str, RValue]:
-    """A file's data frames, matrices and stocks by name. One in a list is named as in R: ``list$item``."""
+def read_objects(data: bytes, source: str, encoding: str | None, indices: bool = False) -> dict[str, RValue]:
+    """A file's data frames, matrices and stocks by name. One in a list is named as in R: ``list$item``.
+
+    With ``indices``, also FLR's indices and every array.
+    """
     node, native = _parse(data, source)
     root = RValue(node, source, encoding or native)
     named = list(root._pairs(node)) if data.startswith(b"RD") else [("", root)]
-    found = {path: value for name, top in named for path, value in _usable(name, top, _DEPTH)}
+    found = {path: value for name, top in named for path, value in _usable(name, top, _DEPTH, indices)}
     if not found:
+        if any(value.is_index for name, top in named for _, value in _usable(name, top, _DEPTH, True)):
+            raise InputError(f"{source} holds indices of FLR, which are for {BY_AGE}.")
         held = ", ".join(f"{quoted(name)} " * bool(name) + _class_of(value) for name, value in named[:8])
         raise InputError(
             f"{source} holds no data frame, matrix with names or FLStock: only {held or 'NULL'}."
@@ -109,15 +119,15 @@ def _class_of(value: RValue) -> str:
     return f"({quoted((value.texts('class') or [plain.get(value.type, value.type)])[0])[1:-1]})"
 
 
-def _usable(name: str, value: RValue, depth: int) -> Iterator[tuple[str, RValue]]:
-    if value.is_table or value.is_stock:
+def _usable(name: str, value: RValue, depth: int, indices: bool) -> Iterator[tuple[str, RValue]]:
+    if value.is_table or value.is_stock or (indices and (value.is_index or value.numbers("dim").size > 1)):
         yield name, value
     elif depth:
         names = dict(enumerate(value.texts("names")))
         unique = len(set(names.values())) == len(names)
         for i, item in enumerate(value.items()):
             label = names[i] if unique and names.get(i) else str(i + 1)
-            yield from _usable(f"{name}${label}" if name else label, item, depth - 1)
+            yield from _usable(f"{name}${label}" if name else label, item, depth - 1, indices)
 
 
 def _parse(data: bytes, source: str) -> tuple["RObject", str | None]:
