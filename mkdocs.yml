@@ -11,6 +11,7 @@ nav:  # the hook below adds the API reference
       - survey-indices.md
       - survey-models.md
       - stock-structure.md
+      - year-classes.md
       - how-sure.md
       - trends.md
       - marss.md

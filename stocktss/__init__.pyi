@@ -26,6 +26,7 @@ from .io import read_covariate as read_covariate
 from .io import read_hauls as read_hauls
 from .io import read_hypotheses as read_hypotheses
 from .io import read_indices as read_indices
+from .io import read_indices_at_age as read_indices_at_age
 from .io import read_recruitment as read_recruitment
 from .io import read_stock as read_stock
 from .marss import DFA as DFA
@@ -85,10 +86,12 @@ from .structure import Power as Power
 from .structure import Ranking as Ranking
 from .structure import Rerankings as Rerankings
 from .structure import StructureProbabilities as StructureProbabilities
+from .structure import YearClassStrength as YearClassStrength
 from .structure import compare_structures as compare_structures
 from .structure import search_structures as search_structures
 from .structure import structure_power as structure_power
 from .structure import structure_probabilities as structure_probabilities
+from .structure import year_class_strength as year_class_strength
 from .survey import Mesh as Mesh
 from .survey import SurveyFit as SurveyFit
 from .survey import SurveyIndex as SurveyIndex

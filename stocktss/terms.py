@@ -45,6 +45,12 @@ STRUCTURE = {
     r"with u \w": "Its u is the stocks' growth rates, Q their yearly shocks and R the surveys' errors.",
     "preferred model is true": "Wins are the share of those studies in which a hypothesis comes first.",
 }
+YEAR_CLASSES = {
+    r"\bconsistency\b": "Consistency is the correlation of a survey's year classes with themselves a year later.",
+    r"\btracking\b": "Tracking is the share of the changes from one year class to the next that a survey explains.",
+    r"\bweight\b": "A survey's weight is its share of the information.",
+    r"\byear_sd\b": "year_sd is the SD of its log error in all the ages of a year, and cell_sd of that in each.",
+}
 TRENDS = {
     **RANKING,
     r"with R \w": "R is the form of the series' own errors, with one variance (equal) or one each (unequal).",

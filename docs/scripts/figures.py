@@ -16,8 +16,10 @@ from PIL import Image
 DOCS = Path(__file__).parents[1]
 WIDTH = 1000
 OTHER_COMMANDS = [f"{name} --example --out {name}" for name in ["structure", "trends", "recruitment"]]
+OTHER_COMMANDS.append("structure --example --by-age --out ages")
 PICTURES = {
     "stocks": "structure/paths",
+    "anomalies": "ages/anomalies",
     "loadings": "trends/loadings",
     "productivity": "recruitment/walk_path",
     "tutorial-density": "surveys/Cape_density",

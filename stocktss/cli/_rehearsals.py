@@ -27,6 +27,7 @@ def state_space_models() -> None:
     st.MARSS(y).fit("em", max_iter=3)
     st.MARSS(y).fit(reml=True)
     st.fit_dfa(y, 1, **_ALONE)
+    st.year_class_strength(st.read_indices_at_age(st.example_path("structure/at_age.csv")).head(50), **_ALONE)
 
 
 def recruitment_curves() -> None:
@@ -50,6 +51,10 @@ def changing_recruitment() -> None:
     pairs = st.read_recruitment(st.example_path("recruitment/sr.csv"))
     st.fit_time_varying(pairs, variances="integrated").summary()
     st.fit_time_varying(pairs.iloc[:12], "beverton_holt", vary="b", method="unscented").predict()
+    stocks = pd.concat(
+        {"a": pairs, "b": pairs.assign(recruits=pairs["recruits"].to_numpy()[::-1])}, names=["stock"]
+    )
+    st.fit_shared_productivity(stocks, **_ALONE)
 
 
 # In this order, two processes that take turns finish at about the same time.

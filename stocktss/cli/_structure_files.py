@@ -34,6 +34,7 @@ def needs_cv(args: argparse.Namespace) -> bool:
 def read_data(args: argparse.Namespace) -> dict[str, Any]:
     """The tables that ``compare_structures`` or ``search_structures`` takes, by argument."""
     from stocktss import io
+    from stocktss.io.at_age.reader import has_ages
 
     def read(reader: Callable[..., Any], kind: str, path: Any, **options: Any) -> Any:
         found = reader(path, **options, **reading_options(args, kind, path))
@@ -43,7 +44,11 @@ def read_data(args: argparse.Namespace) -> dict[str, Any]:
 
     paths = args.indices[0] if len(args.indices) == 1 else args.indices
     indices, cv = None, None
-    if not args.cv and (needs_cv(args) or args.only != "aicc"):
+    if args.by_age:
+        indices = read(io.read_indices_at_age, "indices_at_age", paths)
+    elif has_ages(paths, **reading_options(args, "indices_at_age", paths)):
+        note("note: these indices have ages. Their year classes (--by-age) tell neighbours apart far better.")
+    if indices is None and not args.cv and (needs_cv(args) or args.only != "aicc"):
         try:
             indices, cv = read(io.read_indices, "indices", paths, with_cv=True)
         except InputError as fault:
@@ -59,7 +64,9 @@ def read_data(args: argparse.Namespace) -> dict[str, Any]:
         whole = [int(year) if year.is_integer() else year for year in years]
         data.setdefault("gear_changes", {}).setdefault(survey, []).extend(whole)
     if args.hypotheses:
-        data["hypotheses"] = read(io.read_hypotheses, "hypotheses", args.hypotheses, surveys=indices.columns)
+        data["hypotheses"] = read(
+            io.read_hypotheses, "hypotheses", args.hypotheses, surveys=surveys_of(args, indices)
+        )
     for flag, reader, kind in (
         ("shared", io.read_covariate, "covariate"),
         ("by_area", io.read_catches, "catches"),
@@ -73,14 +80,19 @@ def read_data(args: argparse.Namespace) -> dict[str, Any]:
     return data
 
 
+def surveys_of(args: argparse.Namespace, indices: "pd.DataFrame") -> "pd.Index":
+    return indices.set_index("survey").index.unique() if args.by_age else indices.columns
+
+
 def read_priors(args: argparse.Namespace) -> dict[str, Any] | None:
-    from stocktss.structure.evidence import priors
+    from stocktss.structure.evidence.ages.priors import AgePriors
+    from stocktss.structure.evidence.totals.priors import TotalsPriors
 
     given, weights = (
         {name: values[0] if len(values) == 1 else values for name, values in pairs or ()}
         for pairs in (args.prior, args.prior_weight)
     )
-    priors.read_priors(given)
+    (AgePriors if args.by_age else TotalsPriors).read(given)
     return given | ({"hypotheses": weights} if weights else {}) or None
 
 
@@ -88,8 +100,8 @@ def read_neighbours(args: argparse.Namespace, indices: "pd.DataFrame") -> "Neigh
     from stocktss.io.surveys import read_pairs
 
     if args.coast is not None:
-        return args.coast or list(indices.columns)
-    return read_pairs(args.neighbours, indices.columns) if args.neighbours else None
+        return args.coast or list(surveys_of(args, indices))
+    return read_pairs(args.neighbours, surveys_of(args, indices)) if args.neighbours else None
 
 
 def read_places(args: argparse.Namespace, indices: "pd.DataFrame") -> "pd.DataFrame | None":
@@ -102,4 +114,6 @@ def read_places(args: argparse.Namespace, indices: "pd.DataFrame") -> "pd.DataFr
     from stocktss.plots.structure.groupings import locate
 
     places = pd.concat(map(read_coordinates, paths))
-    return locate(indices.columns, places) if args.places else places  # the report says if these do not fit
+    return (
+        locate(surveys_of(args, indices), places) if args.places else places
+    )  # the report says if these do not fit

@@ -5,7 +5,7 @@ grid/                      fitting all the candidates or searching the groupings
 checks/                    how sure a ranking is: bootstrap AIC, calibration, and rankings on less data
 evidence/                  the probability of each grouping, averaged over priors
 ranking                    the result of a grid
-probabilities, compare, search, power     the ways in
+probabilities, compare, search, power, strength     the ways in
 """
 
 from stocktss.structure.checks.calibration import Calibration
@@ -16,6 +16,7 @@ from stocktss.structure.power import Power, structure_power
 from stocktss.structure.probabilities import structure_probabilities
 from stocktss.structure.ranking import Ranking
 from stocktss.structure.search import search_structures
+from stocktss.structure.strength import YearClassStrength, year_class_strength
 
 __all__ = [
     "Calibration",
@@ -23,8 +24,10 @@ __all__ = [
     "Ranking",
     "Rerankings",
     "StructureProbabilities",
+    "YearClassStrength",
     "compare_structures",
     "search_structures",
     "structure_power",
     "structure_probabilities",
+    "year_class_strength",
 ]

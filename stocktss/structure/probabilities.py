@@ -2,19 +2,30 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping
 from concurrent.futures import Executor
 
-from stocktss.errors import InputError
+from stocktss.errors import InputError, check_choice
 from stocktss.parallel import Workers
 from stocktss.structure.data.forms import read_axes
 from stocktss.structure.data.groupings import NeighboursLike, read_neighbours
 from stocktss.structure.data.hypotheses import HypothesesLike, read_hypotheses
-from stocktss.structure.data.inputs import CovariatesLike, CVLike, GearLike, IndicesLike, read_study
+from stocktss.structure.data.inputs import CovariatesLike, CVLike, GearLike, IndicesLike, has_ages, read_study
 from stocktss.structure.data.subsets import MOST_SUBSETS
+from stocktss.structure.evidence.ages.cells import read_cells
+from stocktss.structure.evidence.ages.question import pose_ages, study_of
 from stocktss.structure.evidence.priors import PriorsLike
 from stocktss.structure.evidence.result import StructureProbabilities
-from stocktss.structure.evidence.run import TOLERANCE, AllGroupings, Integration, find_probabilities, warn_of
+from stocktss.structure.evidence.run import (
+    TOLERANCE,
+    AllGroupings,
+    Integration,
+    Pose,
+    find_probabilities,
+    warn_of,
+)
+from stocktss.structure.evidence.totals.question import pose_totals
 from stocktss.tables import TableLike
 
 
@@ -42,6 +53,8 @@ def structure_probabilities(
 
     Args:
         indices: Years by surveys, on their natural scale; or tables from ``fit.index``, by area or by survey.
+            Or a long table of survey, year, age and index, which is weighed by its year classes. That tells
+            neighbours apart far better, and takes no ``cv`` or covariates.
         hypotheses: A row for each survey and catch area, a column for each hypothesis, and stock labels.
         cv: The indices' coefficients of variation: a table like ``indices``, one for each survey, or one.
             Each survey has a further error of its own.
@@ -55,6 +68,7 @@ def structure_probabilities(
         gear_changes: By survey, the first year of a new gear, which gets its own level: ``{"Biscay": 2011}``.
         transform: ``"none"`` if the indices are already logged. ``"log-z"`` is taken as ``"log"``.
         zeros: ``"gap"`` leaves out indices that are zero; ``"error"`` refuses them under the logarithm.
+            At age, zeros are taken as small values unless this is ``"gap"``.
         tolerance: The Monte Carlo error to keep the probabilities within.
         max_subsets: Groupings are summed over if at most this many stocks are possible, and else sampled.
         n_jobs, executor, progress: Threads (by default all cores) or any Executor; whether to show a bar.
@@ -73,11 +87,32 @@ def structure_probabilities(
         raise InputError("by_area needs hypotheses, which say the stock of each area.")
     if hypotheses is not None and neighbours is not None:
         raise InputError("neighbours limits a search of all groupings. Give it or hypotheses, not both.")
-    axes = read_axes(u="unequal", Q="diagonal and unequal", R="zero" if cv is None else "known", B="identity")
-    study = read_study(indices, transform, zeros, cv, shared, by_area, axes, gear_changes)
+    pose: Pose = pose_totals
+    if has_ages(indices):
+        _refuse_for_ages(
+            cv=cv, shared=shared, by_area=by_area, transform=None if transform == "log" else transform
+        )
+        tables = read_cells(indices, check_choice("zeros", zeros, ["error", "small", "gap"]) == "gap")
+        study, pose = study_of(tables, gear_changes), functools.partial(pose_ages, tables)
+    else:
+        axes = read_axes(
+            u="unequal", Q="diagonal and unequal", R="zero" if cv is None else "known", B="identity"
+        )
+        study = read_study(indices, transform, zeros, cv, shared, by_area, axes, gear_changes)
     links = read_neighbours(neighbours, study.surveys)
-    scope = AllGroupings(links, max_stocks) if hypotheses is None else read_hypotheses(hypotheses, study)
-    workers = Workers(n_jobs=n_jobs, executor=executor, progress=progress)
-    return warn_of(
-        find_probabilities(study, scope, priors, Integration(seed, tolerance, max_subsets, workers))
+    scope = (
+        AllGroupings(links, max_stocks)
+        if hypotheses is None
+        else read_hypotheses(hypotheses, study, has_ages(indices))
     )
+    workers = Workers(n_jobs=n_jobs, executor=executor, progress=progress)
+    effort = Integration(seed, tolerance, max_subsets, workers)
+    return warn_of(find_probabilities(study, scope, priors, effort, pose))
+
+
+def _refuse_for_ages(**options: object) -> None:
+    if given := [name for name, value in options.items() if value is not None]:
+        raise InputError(
+            f"{given[0]} applies to totals, and these indices are at age. Leave it out: the year classes need only "
+            "the indices, not logged."
+        )

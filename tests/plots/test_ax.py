@@ -127,7 +127,8 @@ def legend_words(legends):
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_every_figure_goes_on_ax_or_says_that_it_cannot(name):
     result = get(name)
-    places = pd.DataFrame({"lon": -8.0, "lat": range(61, 35, -2)}, get("indices").columns)
+    surveys = result.groupings.index if hasattr(result, "groupings") else pd.Index([])
+    places = pd.DataFrame({"lon": -8.0, "lat": range(61, 61 - 2 * len(surveys), -2)}, surveys)
     needed = {"steps": 2, "places": places}
     for kind, found in kinds_of(result).items():
         options = {option: needed[option] for option in found.needs}

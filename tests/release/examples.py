@@ -107,6 +107,11 @@ STRUCTURE = {
     "probabilities": lambda: st.structure_probabilities(
         get("indices"), get("hypotheses")[["H1", "H3", "H9"]], **SEEDED
     ),
+    "ages": lambda: st.read_indices_at_age(path("structure/at_age.csv")),
+    "probabilities by age": lambda: st.structure_probabilities(
+        get("ages"), st.read_hypotheses(path("structure/at_age_hypotheses.csv")), **SEEDED
+    ),
+    "year classes": lambda: st.year_class_strength(get("ages").query("survey < 'C'"), **SEEDED),
     "calibration": lambda: get("search").calibrate(19, **SEEDED),
     "power": lambda: st.structure_power(get("ranking").best, get("hypotheses")[["H1", "H2"]], 10, **SEEDED),
 }

@@ -24,7 +24,7 @@ from tests.release.examples import EXAMPLES, get
 
 AREAS = {
     "marss": ["marss", "marss bootstrap", "marss cross-validation", "trends"],
-    "structure": [x for x in examples.STRUCTURE if x != "ranking parameters"],
+    "structure": [x for x in examples.STRUCTURE if x not in ("ranking parameters", "ages")],
     "recruitment": [
         *("fit", "fit bootstrap", "fit profile", "fit by years", "curve ranking", "walk", "walk test"),
         *("ensemble", "ensemble by mcmc", "ensemble of a table", "exploration", "regimes"),
@@ -102,7 +102,7 @@ def spoil(value):
             spoil(item)
     elif type(value) in (pd.DataFrame, pd.Series) and len(value):
         value.iloc[:] = value.iloc[::-1].to_numpy()
-        value.drop(value.index[:1], inplace=True)
+        value.index = value.index[::-1]
         if value.ndim == 2:
             value[list(value.select_dtypes("number"))] = np.nan
 

@@ -4,6 +4,9 @@ Gives each hypothesis its probability, allowing for survey errors that persist.
 Beside that, fits each with every form of u, Q, R and B and each subset of the
 covariates, and ranks those models by AICc. Forms with spaces need quotes, or
 underscores: --Q diagonal_and_equal unconstrained.
+
+Totals seldom tell neighbouring stocks apart. If your surveys are aged, give
+--by-age, which finds the probabilities from their year classes instead.
 """
 
 import argparse
@@ -14,7 +17,7 @@ from typing import TYPE_CHECKING, Any
 from stocktss.cli._from_index import beside, fill_in_flags, index_cautions
 from stocktss.cli._options import add_shared, use_example, whole_number, workers
 from stocktss.cli._output import write_results
-from stocktss.cli._reading import add_reading_flags
+from stocktss.cli._reading import KINDS, add_reading_flags
 from stocktss.cli._structure_files import (
     NamedFile,
     needs_cv,
@@ -52,6 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("indices", nargs="*", type=Path, help="the survey indices: one table, or a file for each survey")
     add("--hypotheses", **_FILE, help="each survey's and area's stock under each hypothesis")
+    add("--by-age", action="store_true", help="read the indices at age, and follow their year classes")
     named: dict[str, Any] = {"action": NamedFile, "metavar": "[NAME=]FILE"}
     add("--shared", **named, help="a covariate with one effect on all stocks, such as the NAO; repeatable")
     add("--by-area", **named, help="a covariate by area, such as catches, summed by stock; repeatable")
@@ -65,7 +69,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _add_forms(parser.add_argument_group("the grid of models, for AICc").add_argument)
     _add_search(parser.add_argument_group("searching all groupings").add_argument)
     _add_checks(parser.add_argument_group("how sure the ranking is").add_argument)
-    add_reading_flags(parser, "indices", "hypotheses", "covariate", "catches")
+    add_reading_flags(parser, "indices", "indices_at_age", "hypotheses", "covariate", "catches")
     add_shared(parser)
 
 
@@ -126,8 +130,8 @@ def run(args: argparse.Namespace) -> None:
     _check_flags(args)
     fill_in_flags(args)
     data = read_data(args)
-    _check_later_steps(args, data["indices"])
-    places, cautions = read_places(args, data["indices"]), index_cautions(args, data["indices"])
+    places = read_places(args, data["indices"])
+    cautions = [] if args.by_age else index_cautions(args, data["indices"])
     results = [_weigh(args, data)] if args.only == "probabilities" else _rank_and_check(args, data)
     if args.out:
         from stocktss.report.structure.answer import ranking_page
@@ -155,6 +159,7 @@ def _weigh(args: argparse.Namespace, data: dict[str, Any]) -> "Findings":
 def _rank_and_check(args: argparse.Namespace, data: dict[str, Any]) -> "list[Findings]":
     from stocktss.structure.ranking import with_probabilities
 
+    _check_later_steps(args, data["indices"])
     ranking = _rank(args, data)
     found = args.only is None and _probabilities(args, ranking)
     if args.bootstrap:
@@ -181,7 +186,12 @@ def _check_flags(args: argparse.Namespace) -> None:
         files |= {"by_area": ["structure/catches.csv"]}
     if needs_cv(args):
         files["cv"] = "structure/cv.csv"
+    if args.by_age:
+        files = {"indices": ["structure/at_age.csv"]} | (
+            {} if args.search else {"hypotheses": "structure/at_age_hypotheses.csv"}
+        )
     use_example(args, **files)
+    _check_by_age(args)
     for needed, dependents in _DEPENDENTS.items():
         for name in dependents:
             if getattr(args, name) is not None and not getattr(args, needed):
@@ -200,6 +210,23 @@ def _check_flags(args: argparse.Namespace) -> None:
         raise InputError("--by-area needs --hypotheses, which say the stock of each area.")
     if args.neighbours and args.coast is not None:
         raise InputError("give either --neighbours or --coast.")
+
+
+def _check_by_age(args: argparse.Namespace) -> None:
+    """Refuse the flags that belong to the other kind of indices."""
+    totals, ages = ({f"read_{name}" for name in KINDS[kind]} for kind in ("indices", "indices_at_age"))
+    others = [*sorted(totals - ages), "cv", "shared", "by_area", *_ONLY_FOR["aicc"].split()]
+    for name in others if args.by_age else sorted(ages - totals):
+        if getattr(args, name):
+            flag = f"--{name.removeprefix('read_').replace('_', '-')}"
+            raise InputError(
+                f"{flag} is for totals, and not for --by-age."
+                if args.by_age
+                else f"{flag} goes with --by-age."
+            )
+    if args.by_age and args.only == "aicc":
+        raise InputError("--by-age gives probabilities, and no AICc.")
+    args.only = "probabilities" if args.by_age else args.only
 
 
 def _check_later_steps(args: argparse.Namespace, indices: "pd.DataFrame") -> None:

@@ -62,6 +62,7 @@ def n_stocks(found: StructureProbabilities) -> Figure:
         f"Each stock's abundance under {found.table.index[0]}, with its 95% band, averaged over the unknown "
         "variances and growth rates. Points are its surveys' indices, scaled onto it."
     ),
+    when=lambda found: not found.settings["by_age"],
 )
 def paths(found: StructureProbabilities, *, hypothesis: str | None = None, level: float = 0.95) -> Figure:
     table, indices = found.paths(hypothesis, level=level), found.scaled_indices(hypothesis)

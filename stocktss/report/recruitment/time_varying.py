@@ -29,7 +29,8 @@ def walk_page(fit: TimeVaryingFit) -> Page:
     settings: dict[str, object] = {"Walk": fit.description, "Likelihood": fit.method, "Start": start}
     settings |= {"Variances": fit.variances, "Priors": fit.priors}
     parts = {"answer": answer, "terms": RECRUITMENT, "tables": tables, "settings": settings}
-    return pairs_page(fit, "Time-varying recruitment", fit.data, AUTOCORRELATION, prefix="walk_", **parts)
+    remark = str(AUTOCORRELATION)  # true of any walk, so it has no code here
+    return pairs_page(fit, "Time-varying recruitment", fit.data, remark, prefix="walk_", **parts)
 
 
 @page(of=VariationTest)

@@ -9,14 +9,20 @@ from stocktss.plots._kinds import kinds_of
 from stocktss.plots.structure.groupings import locate
 from stocktss.report._page import Chart, Format, Page, Table, charts, page
 from stocktss.report.marss.fit import sentences
+from stocktss.report.structure.strength import surveys_table
 from stocktss.structure.evidence.result import StructureProbabilities, stock_sentences
 from stocktss.structure.evidence.wording import terms_of
 from stocktss.structure.ranking import Ranking
+from stocktss.terms import YEAR_CLASSES
 from stocktss.text import listed, short_percent, span
 
 NOT_PROOF = (
     "Shared trends are evidence on stock identity, not proof: separate stocks can follow one climate, and "
     "the parts of one stock can drift apart. Weigh this beside genetics, tagging and life history."
+)
+_SAME_YEAR_CLASSES = (
+    "One stock here means the same year classes. That is evidence of one population, not proof: neighbours that share "
+    "a nursery or a climate can have them too. Weigh this beside genetics, tagging and life history."
 )
 ONLY_THESE = "Only the groupings that were ranked can win. The true one may not be among them."
 ROWS = 20
@@ -36,8 +42,10 @@ def probabilities_page(
     found: StructureProbabilities, places: pd.DataFrame | None = None, beside: Ranking | None = None
 ) -> Page:
     """``places`` gives the surveys' lon and lat, for a map. ``beside`` is a ranking whose page follows."""
-    indices, (maps, unmapped) = found.scaled_indices(), stock_map(found, places)
+    surveys, (maps, unmapped) = found.surveys.index, stock_map(found, places)
     prefix, searched = "" if beside is None else "probable_", "max_stocks" in found.settings
+    by_age = found.settings["by_age"]
+    years = pd.Index(found.anomalies()["year"]).sort_values() if by_age else found.scaled_indices().index
     stocks = f"Under {found.table.index[0]}, {listed(stock_sentences(found), None, last=', and ')}."
 
     def drawn(*wanted: str, prefix: str = "") -> list[Chart]:
@@ -50,23 +58,23 @@ def probabilities_page(
 
     return Page(
         title="Stock structure",
-        terms=terms_of(found.groupings),
+        terms={**terms_of(found.groupings), **(YEAR_CLASSES if by_age else {})},
         answer=f"{found.answer}\n\n{stocks}" if len(stocks) <= _LONGEST else found.answer,
         cautions=[
-            *sentences(found.cautions, [*found.table.index, *indices.columns]),
+            *sentences(found.cautions, [*found.table.index, *surveys]),
             *unmapped,
-            NOT_PROOF,
+            _SAME_YEAR_CLASSES if by_age else NOT_PROOF,
             ONLY_THESE,
         ],
         figures=[
-            *drawn("probabilities", "n_stocks"),
+            *drawn("probabilities", "n_stocks", "anomalies", "year_classes", "year_class_evidence"),
             *(drawn("groupings", prefix=prefix) if searched or beside is None else []),
             *maps,
             *drawn("paths"),
             *drawn("same_stock", prefix=prefix),
         ],
         tables=_tables(found, found.table if beside is None else beside.beside(found)),
-        inputs={"Surveys": list(indices.columns), "Years": span(indices.index)},
+        inputs={"Surveys": list(surveys), "Years": span(years)},
         settings={
             **{name.replace("_", " ").capitalize(): value for name, value in found.settings.items()},
             **{f"Prior {name}": value for name, value in found.priors.items()},
@@ -95,6 +103,10 @@ def _tables(found: StructureProbabilities, table: pd.DataFrame) -> list[Table]:
         "se is the Monte Carlo error. Wider and narrower are the probabilities under priors 1.5 times as wide and "
         "as narrow. The evidence is the likelihood, averaged over the priors."
     )
+    shown = table.drop(columns="log_evidence_se")
+    first = Table("Probabilities", shown, note=of_table, formats=formats, max_rows=ROWS)
+    if found.settings["by_age"]:
+        return [first, surveys_table(f"Surveys under {leader}", found.surveys)]
     of_growth = (
         "The estimate is the mean yearly change in log abundance, with its 95% interval. Change is the last year's "
         "abundance over the first's, and p_increase the probability that it rose."
@@ -106,13 +118,7 @@ def _tables(found: StructureProbabilities, table: pd.DataFrame) -> list[Table]:
     )
     surveys = found.surveys[["stock", "sd", "persistence", "p_drifting", "residual_lag1", "correlation"]]
     return [
-        Table(
-            "Probabilities",
-            table.drop(columns="log_evidence_se"),
-            note=of_table,
-            formats=formats,
-            max_rows=ROWS,
-        ),
+        first,
         Table(f"Growth under {leader}", found.growth(), note=of_growth, formats=formats),
         Table(f"Surveys under {leader}", surveys, note=of_surveys, formats=formats),
     ]

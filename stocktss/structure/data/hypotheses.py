@@ -19,14 +19,15 @@ HypothesesLike: TypeAlias = (
 )
 
 
-def read_hypotheses(given: HypothesesLike, study: Study) -> list[Hypothesis]:
+def read_hypotheses(given: HypothesesLike, study: Study, by_age: bool = False) -> list[Hypothesis]:
+    """Rows to spare are named, unless they may be the areas of a covariate that was not given."""
     table = _hypothesis_table(given, study.surveys)
     by_key("hypotheses", table.columns)
     survey_rows = match_names(study.surveys, table.index, "survey", "hypotheses")
     areas = [covariate.columns for covariate in study.by_area.values()]
     area_rows = [match_names(names, table.index, "area", "hypotheses") for names in areas]
     used = {*survey_rows, *(row for rows in area_rows for row in rows)}
-    if area_rows and len(used) < len(table):
+    if (area_rows or by_age) and len(used) < len(table):
         spare = listed(name for row, name in enumerate(table.index) if row not in used)
         fault = "These rows of the hypotheses match no survey or area"
         warn(f"{fault}, and are not used: {spare}.", InputWarning)

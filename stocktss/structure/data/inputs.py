@@ -44,6 +44,11 @@ def read_study(
 ) -> Study:
     check_choice("method", method, ["auto", "em"])
     check_choice("transform", transform, ["log", "log-z", "none"])
+    if has_ages(indices):
+        raise InputError(
+            "These indices are at age, and a ranking by AICc takes years by surveys. Weigh them by their year classes "
+            "with structure_probabilities, or sum them over their ages."
+        )
     given, own_cv = _estimates_and_cvs(indices)
     table = _read_indices(given, transform, check_choice("zeros", zeros, ["error", "gap"]))
     y = table.to_numpy() if transform == "none" else np.log(table.to_numpy())
@@ -77,6 +82,14 @@ def read_study(
     return Study(
         y, years, table.columns, known, common, areas, axes, transform, len(years), *notes, None, method
     )
+
+
+def has_ages(table: object) -> TypeGuard[pd.DataFrame]:
+    """Whether it is a long table at age, and not years by surveys."""
+    labels = (
+        {*map(name_key, [*table.columns, *table.index.names])} if isinstance(table, pd.DataFrame) else set()
+    )
+    return "age" in labels and bool({"survey", "index"} & labels)
 
 
 def read_gear_changes(given: GearLike | None, indices: pd.DataFrame) -> tuple[tuple[str, int], ...]:

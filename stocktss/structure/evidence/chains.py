@@ -46,7 +46,7 @@ class GroupingChain:
         for survey in range(len(self.nodes)):
             self._move(survey)
         for bits in self.stocks:
-            shares = logliks_with(self._process, self._survey_terms(bits)) + self.model.process_sd.log_weights
+            shares = logliks_with(self._process, self._survey_terms(bits)) + self.model.processes.log_weights
             self.stocks[bits] = self._choose(shares)
         for _ in range(splits):
             self.split_or_merge()
@@ -78,7 +78,7 @@ class GroupingChain:
         one, other, k = self._stock_of(first), self._stock_of(second), len(self.stocks)
         whole, log_uniform = one | other, -self.rng.exponential()
         if one == other and k + 1 < len(self.log_counts):
-            nodes = self.stocks[whole], self._choose(self.model.process_sd.log_weights)
+            nodes = self.stocks[whole], self._choose(self.model.processes.log_weights)
             sides, log_chance = self._allocate(whole, (first, second), nodes)
             if log_uniform < self._log_split_odds(sides, nodes, k) - log_chance:
                 del self.stocks[whole]
@@ -137,5 +137,5 @@ def _log_integrals(totals: Array) -> Array:
 
 def start_at(model: EvidenceModel, stocks: list[int]) -> ChainState:
     """These stocks, with every node at its prior's peak."""
-    nodes = np.arange(model.y.shape[1]) * len(model.errors.nodes) + model.errors.log_weights.argmax()
-    return ChainState(dict.fromkeys(stocks, int(model.process_sd.log_weights.argmax())), nodes)
+    nodes = np.arange(model.sizes.surveys) * len(model.errors.nodes) + model.errors.log_weights.argmax()
+    return ChainState(dict.fromkeys(stocks, int(model.processes.log_weights.argmax())), nodes)

@@ -13,4 +13,9 @@ LITTLE_OVERLAP = Code("little_overlap", "A survey hardly overlaps any other, so 
 FAR_FROM_PRIOR = Code("far_from_prior", "A survey's errors are far from what the priors expect.")
 OUTLIER = Code("survey_outlier", "One value of a survey lies far from its stock, as a slipped unit would.")
 STEP = Code("survey_step", "A survey steps up or down against its stock, as at a change of gear.")
+TRACKS_NONE = Code("tracks_no_year_classes", "A survey at age shows next to nothing of year classes.")
+SHIFTED_AGES = Code(
+    "shifted_ages", "Two surveys' year classes match a year apart, as if their ages were misnumbered."
+)
+SEVERAL_STOCKS = Code("several_stocks", "Surveys that were taken as one stock's seem to see several.")
 STRAYS = Code("survey_strays", "A survey does not follow the rest of its stock.")

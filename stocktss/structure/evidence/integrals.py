@@ -12,6 +12,7 @@ The matrices are small, so several are eliminated side by side, as the columns o
 
 import functools
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -122,9 +123,27 @@ def draw_all(process: Array, surveys: Array, nodes: Nodes, rng: np.random.Genera
     return draw_rest(terms, np.ones((len(nodes), 1)), rng)
 
 
+def places_after(skipped: int, size: int) -> Nodes:
+    """Where each cell of a term in (1, d) lies in a term in (1, z, d), for ``size`` of d and ``skipped`` of z."""
+    rows, columns = (np.where(each, each + skipped, 0) for each in triangle(1 + size))
+    return (start_of(rows) + columns).astype(np.int64)
+
+
+def start_of(rows: Any) -> Any:
+    """The place of each row's first cell."""
+    return rows * (rows + 1) // 2
+
+
 def pack(matrices: Array) -> Array:
     rows, columns = triangle(matrices.shape[-1])
     return np.ascontiguousarray(matrices[..., rows, columns])
+
+
+def unpack(terms: Array) -> Array:
+    size = math.isqrt(2 * terms.shape[-1])
+    (rows, columns), matrices = triangle(size), np.empty((*terms.shape[:-1], size, size))
+    matrices[..., rows, columns] = matrices[..., columns, rows] = terms
+    return matrices
 
 
 def draw_rest(terms: Array, known: Array, rng: np.random.Generator | None) -> Array:

@@ -25,6 +25,7 @@ Answer = TypeVar("Answer")
 Key = TypeVar("Key")
 
 NAMED = 20  # of the best groupings into each number of stocks, which a search weighs one by one
+_UNTRUSTED, _DOUBT = 0.25, 6.0  # a variance of log evidence; and the errors by which it may then be too low
 _ROUNDS = 5
 _MOST_DRAWS = 2**17
 _TASK_COST = 4e9  # draws × years³ in one task: about half a second
@@ -83,7 +84,7 @@ class Evidence:
         self, function: Callable[[Task], Answer], tasks: list[Task], costs: list[int], label: str
     ) -> list[Answer]:
         """The parallel map, on batches of about equal cost."""
-        size = min(_TASK_COST / len(self.model.y) ** 3, max(sum(costs) / 8, 2e4))
+        size = min(_TASK_COST / (1 + self.model.sizes.own) ** 3, max(sum(costs) / 8, 2e4))
         ends = np.flatnonzero(np.diff(np.cumsum(costs) // size, append=np.inf)) + 1
         batches = [tasks[first:end] for first, end in zip([0, *ends], ends, strict=False)]
         done = parallel_map(functools.partial(_each, function), batches, label=label, **self.workers)
@@ -161,10 +162,10 @@ def _refine(
         pairs = list(zip(entries, chances, strict=True))
         named = _summed((entry.stocks, p) for entry, p in pairs if not entry.drawn)
         shared = {grouping: _draws_needed(evidence.shared[grouping], p, aim) for grouping, p in named.items()}
-        draws = {
-            stock: _draws_needed(evidence.stocks[stock], p, aim) for stock, p in _by_stock(pairs).items()
-        }
+        draws = {x: _draws_needed(evidence.stocks[x], p, aim) for x, p in _by_stock(pairs).items()}
         for grouping, count in shared.items():
+            if named[grouping] > aim / 10:
+                count = max(count, 2 * FEWEST_DRAWS)  # the rough pass took only one start
             draws |= {stock: max(draws[stock], count) for stock in grouping}
         evidence.estimate(draws)
         evidence.share({grouping: turn * math.ceil(count / turn) for grouping, count in shared.items()})
@@ -177,6 +178,9 @@ def _draws_needed(estimate: StockEvidence | Sharing, probability: float, aim: fl
 
     A leader's probability is insensitive to its evidence, so a second bound keeps that evidence precise too.
     """
+    if estimate.variance > _UNTRUSTED:  # a few draws carry it, so it may be far too low
+        at_most = probability * math.exp(_DOUBT * math.sqrt(estimate.variance))
+        probability = max(probability, min(at_most, 0.1))
     precision = max(probability * (1 - probability) / (0.4 * aim), math.sqrt(probability) / (4 * aim))
     times = estimate.variance * precision**2
     return estimate.draws if times <= 1 else min(int(estimate.draws * max(times, 2)), _MOST_DRAWS)

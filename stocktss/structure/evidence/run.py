@@ -1,6 +1,6 @@
 """From a study and its hypotheses, or its neighbours, to their probabilities and the checks of the winner."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from typing import NamedTuple
 
@@ -11,16 +11,17 @@ from stocktss.arrays import Array
 from stocktss.errors import InputError, check_count, check_number, warn
 from stocktss.parallel import Workers, resolve_seed
 from stocktss.results.cautions import Caution
-from stocktss.structure.data.groupings import Neighbours, check_most_stocks, read_neighbours
+from stocktss.structure.data.groupings import Neighbours, check_most_stocks, count_groupings, read_neighbours
 from stocktss.structure.data.inputs import match_names
 from stocktss.structure.data.study import STOCK_LETTERS, Hypothesis, Study
 from stocktss.structure.data.subsets import MOST_SUBSETS, MOST_SURVEYS, find_subsets
-from stocktss.structure.evidence import checks, codes, wording
+from stocktss.structure.evidence import codes, wording
 from stocktss.structure.evidence.posterior import Evidence, GroupingOdds, weigh_all, weigh_listed
-from stocktss.structure.evidence.priors import WIDTHS, PriorsLike, read_priors
-from stocktss.structure.evidence.question import Question, pose
+from stocktss.structure.evidence.priors import WIDTHS, PriorsLike
+from stocktss.structure.evidence.question import Question
 from stocktss.structure.evidence.result import StructureProbabilities
-from stocktss.structure.evidence.sampling import sample_all
+from stocktss.structure.evidence.sampling import MORE_STOCKS, best_unlisted, sample_all
+from stocktss.structure.evidence.totals.question import TotalsQuestion, pose_totals
 from stocktss.structure.grid.tabulation import grouping_table, same_stock
 from stocktss.structure.grid.verdict import twin_flags
 
@@ -43,11 +44,20 @@ class Integration(NamedTuple):
     workers: Workers
 
 
+Pose = Callable[[Study, PriorsLike | None, Neighbours | None, Workers], Question]
+
+
 def find_probabilities(
-    study: Study, scope: list[Hypothesis] | AllGroupings, given: PriorsLike | None, effort: Integration
+    study: Study,
+    scope: list[Hypothesis] | AllGroupings,
+    given: PriorsLike | None,
+    effort: Integration,
+    pose: Pose = pose_totals,
 ) -> StructureProbabilities:
-    priors, tolerance = read_priors(given), check_number("tolerance", effort.tolerance, 1e-3, 0.2)
-    question = pose(study, priors, scope.links if isinstance(scope, AllGroupings) else None)
+    tolerance = check_number("tolerance", effort.tolerance, 1e-3, 0.2)
+    if len(study.surveys) < 2:
+        raise InputError("Probabilities of stock structure need at least two surveys; got one.")
+    question = pose(study, given, scope.links if isinstance(scope, AllGroupings) else None, effort.workers)
     weights = (given or {}).get("hypotheses")
     evidence = Evidence(question.model, resolve_seed(effort.seed), effort.workers)
     if isinstance(scope, list):
@@ -62,10 +72,10 @@ def find_probabilities(
     table, chances = _table(hypotheses, posterior), pd.Series(posterior.probabilities[:, 0])
     n_stocks, by_name = _n_stocks(hypotheses, chances, limit), {each.name: each for each in hypotheses}
     ranked = [by_name[name] for name in table.index]
-    surveys = checks.survey_table(question, evidence, ranked[0])
+    surveys = question.survey_table(evidence, ranked[0])
     flags = [*posterior.cautions, *([] if limit else _unlisted_flags(question, evidence, ranked))]
     flags += wording.answer_flags(table, n_stocks, None if limit == len(study.surveys) else limit, tolerance)
-    flags += [*wording.survey_flags(study, surveys, priors), *twin_flags(ranked), *study.cautions]
+    flags += [*question.survey_cautions(surveys), *twin_flags(ranked), *study.cautions]
     settings = {"method": "listed", "known_cv": study.known is not None, "seed": evidence.seed}
     return StructureProbabilities(
         table,
@@ -75,8 +85,8 @@ def find_probabilities(
         surveys,
         f"{wording.answer(table, n_stocks, searched=limit is not None)} {wording.gear_in_words(study)}".strip(),
         tuple(flags),
-        asdict(priors) | ({} if weights is None else {"hypotheses": weights}),
-        settings | dict(posterior.settings),
+        asdict(question.model.priors) | ({} if weights is None else {"hypotheses": weights}),
+        settings | {"by_age": not isinstance(question, TotalsQuestion)} | dict(posterior.settings),
         question,
         evidence.seed,
         {each.name: each for each in ranked},
@@ -132,10 +142,12 @@ def _n_stocks(hypotheses: list[Hypothesis], chances: pd.Series, limit: int | Non
 
 def _unlisted_flags(question: Question, evidence: Evidence, ranked: list[Hypothesis]) -> list[Caution]:
     surveys = question.study.surveys
-    if len(surveys) > MOST_SURVEYS or ranked[0].n_stocks + checks.MORE_STOCKS > len(STOCK_LETTERS):
+    if len(surveys) > MOST_SURVEYS or ranked[0].n_stocks + MORE_STOCKS > len(STOCK_LETTERS):
         text = "with so many surveys or stocks, no search was made for a better grouping than those listed"
         return [codes.UNSEARCHED(text)]
+    if len({each.grouping for each in ranked}) == count_groupings(len(surveys), len(surveys)):
+        return []  # every grouping is listed
     listed = list(map(question.grouping, ranked))
-    rival, odds = checks.best_unlisted(evidence, read_neighbours(None, surveys), listed)
+    rival, odds = best_unlisted(evidence, read_neighbours(None, surveys), listed)
     stocks = pd.Series(question.hypothesis(rival).labels, surveys)
     return list(wording.unlisted_flags(stocks, odds, ranked[0].name))

@@ -7,7 +7,6 @@ commonest groupings are shared out among those by their evidence, which is far m
 import functools
 import math
 from collections import Counter
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +26,10 @@ from stocktss.structure.evidence.codes import IMPRECISE
 from stocktss.structure.evidence.model import EvidenceModel, Partition, SurveyGroup
 from stocktss.structure.evidence.posterior import NAMED, Evidence, GroupingOdds, weigh_listed
 from stocktss.structure.evidence.sharing import log_joints
+from stocktss.structure.evidence.totals.model import TotalsModel
+from stocktss.structure.evidence.totals.priors import TotalsPriors
 
+MORE_STOCKS = 3  # than the winner has, that an unlisted grouping may have
 _CHAINS = 4
 _SWEEPS = 60  # to a task
 _ROUNDS = (6, 12, 24, 48)  # of tasks, after which the chains are checked; the first third are a warm-up
@@ -46,7 +48,7 @@ class SampledGrouping(NamedTuple):
 
 def sample_all(evidence: Evidence, links: Neighbours, most: int, tolerance: float) -> GroupingOdds:
     model, seed = evidence.model, evidence.seed
-    log_counts = count_connected(model, links, most, generator(seed, 3))
+    log_counts = count_connected(links, most, generator(seed, 3))
     starts = [len(connected_parts(links)), most] * (_CHAINS // 2)
     states = [_random_start(model, links, k, generator(seed, 4, chain)) for chain, k in enumerate(starts)]
     draws: list[list[SampledGrouping]] = [[] for _ in states]
@@ -136,7 +138,7 @@ def _name_the_commonest(
     )
 
 
-def count_connected(model: EvidenceModel, links: Neighbours, most: int, rng: np.random.Generator) -> Array:
+def count_connected(links: Neighbours, most: int, rng: np.random.Generator) -> Array:
     """The log of the number of groupings into 0, 1, ..., ``most`` connected stocks, but for a constant.
 
     Unless all are neighbours, a chain with no data finds the counts at which it stays equally long at each
@@ -144,8 +146,8 @@ def count_connected(model: EvidenceModel, links: Neighbours, most: int, rng: np.
     """
     if all(link.bit_count() == len(links) for link in links):
         return log_counts_of_groupings(len(links), most)
-    nothing = np.tile([[0.0], [np.nan]], len(links))
-    blind = replace(model, y=nothing, known=model.known[:2], gear=model.gear[:2], shared=model.shared[:1])
+    nothing, zeros = np.tile([[0.0], [np.nan]], len(links)), np.zeros((2, len(links)), int)
+    blind = TotalsModel(TotalsPriors(), nothing, 1.0 * zeros, zeros, np.zeros((1, 0)))
     chain = GroupingChain(blind, links, np.zeros(most + 1), start_at(blind, connected_parts(links)), rng)
     steps, late = 2000 * most, np.zeros(most + 1)
     for step in range(steps):
@@ -158,7 +160,7 @@ def count_connected(model: EvidenceModel, links: Neighbours, most: int, rng: np.
     return late / math.ceil(steps / 2)
 
 
-def likely_groupings(
+def _likely_groupings(
     evidence: Evidence, links: Neighbours, start: Partition, most: int, count: int
 ) -> list[Partition]:
     """The commonest groupings of a short chain from ``start``."""
@@ -172,3 +174,21 @@ def likely_groupings(
     )
     visits = Counter(tuple(map(SurveyGroup, sorted(chain.sweep(3).stocks))) for _ in range(30))
     return [grouping for grouping, _ in visits.most_common(count)]
+
+
+def best_unlisted(evidence: Evidence, links: Neighbours, listed: list[Partition]) -> tuple[Partition, float]:
+    """The best grouping that a short search from the first of ``listed`` finds, and its odds against that one.
+
+    Areas belong to no stock of an unlisted grouping, so both go without covariates by area. A grouping with more
+    stocks is one of many more, and has that much less prior weight.
+    """
+    leader, *others = (tuple(SurveyGroup(stock.surveys) for stock in grouping) for grouping in listed)
+    most = min(len(links), len(leader) + MORE_STOCKS)
+    found = [g for g in _likely_groupings(evidence, links, listed[0], most, 3) if g not in [leader, *others]]
+    if not found:
+        return leader, 1.0
+    sizes = [len(grouping) for grouping in [leader, *found]]
+    log_counts = log_counts_of_groupings(len(links), most)[sizes]
+    log_priors = -np.maximum(log_counts, log_counts[0])
+    masses = weigh_listed(evidence, [leader, *found], log_priors, None).log_evidence + log_priors
+    return found[masses[1:].argmax()], math.exp(min(masses[1:].max() - masses[0], 700))

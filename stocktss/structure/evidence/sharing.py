@@ -14,7 +14,7 @@ import numpy as np
 from stocktss.arrays import Array
 from stocktss.structure.evidence.integrals import Nodes, integrate_steps, logliks_with
 from stocktss.structure.evidence.model import EvidenceModel, SurveyGroup
-from stocktss.structure.evidence.priors import Priors
+from stocktss.structure.evidence.priors import EvidencePriors
 from stocktss.structure.evidence.stocks import corrected_sum, relative_variance
 
 _BATCH = 128  # draws whose terms are held at once; the first batch is also integrated under other priors
@@ -45,15 +45,16 @@ def sharing(model: EvidenceModel, task: tuple[Sequence[SurveyGroup], Sequence[No
     found = [np.logaddexp.reduce(turns) - math.log(turns.size)]
     for priors in others:
         moved = sum(model.log_prior(each, priors) - model.log_prior(each, own) for each in nodes)
-        rough = np.array([together, apart]) - apart + moved
-        exact = np.array(log_joints(model, stocks, batches[0], priors)) - apart[:_BATCH]
+        exact = rough = np.array([together, apart]) - apart + moved
+        if not model.ONLY_WEIGHTS:
+            exact = np.array(log_joints(model, stocks, batches[0], priors)) - apart[:_BATCH]
         found.append(np.subtract(*corrected_sum(rough, exact)) + math.log(log_weights.size))
     # Resampled nodes repeat, which about doubles the variance that their spread shows.
     return Sharing(np.array(found), 2 * relative_variance(np.exp(turns - found[0])), draws)
 
 
 def log_joints(
-    model: EvidenceModel, stocks: Sequence[SurveyGroup], nodes: Sequence[Nodes], priors: Priors
+    model: EvidenceModel, stocks: Sequence[SurveyGroup], nodes: Sequence[Nodes], priors: EvidencePriors
 ) -> LogJoints:
     pairs, cells = list(zip(stocks, nodes, strict=True)), model.shared_prior.size
     shared = np.sum([given_shared(model, stock, own, priors, cells) for stock, own in pairs], axis=0)
@@ -64,7 +65,7 @@ def log_joints(
 
 
 def given_shared(
-    model: EvidenceModel, stock: SurveyGroup, nodes: Nodes, priors: Priors, cells: int | None = None
+    model: EvidenceModel, stock: SurveyGroup, nodes: Nodes, priors: EvidencePriors, cells: int | None = None
 ) -> Array:
     """The first ``cells`` of a stock's term in (1, z, d) at each draw, with d integrated out."""
     process, count, nodes = model.shared_process(stock, priors), model.correlation.nodes.size, nodes.copy()

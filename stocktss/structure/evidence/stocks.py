@@ -1,10 +1,12 @@
 """One stock's evidence: its likelihood, summed over the nodes of its process and of each survey.
 
 The sum is estimated without bias by importance sampling. Each member's node is drawn on its own, from the mean
-of its exact conditionals over a few sweeps of a Gibbs sampler.
+of its exact conditionals over a few sweeps of a Gibbs sampler. Such a sampler stays on one peak, so a model with
+several gives several starts, and the draws come from a mixture of their proposals.
 """
 
 import functools
+import itertools
 import math
 from typing import NamedTuple
 
@@ -20,6 +22,7 @@ from stocktss.structure.evidence.model import EvidenceModel, SurveyGroup
 FEWEST_DRAWS = 128
 _NEGLIGIBLE_LOG_SHARE = 12.0  # later sweeps skip the nodes that the first finds this far below the best
 _DEFENSIVE_SHARE = 0.2  # the share of draws in which some member takes a node from a broad law
+_SHARE_FOR_ALL = 0.3  # of the draws, spread over the starts whatever their mass
 
 
 class StockEvidence(NamedTuple):
@@ -29,23 +32,29 @@ class StockEvidence(NamedTuple):
     nodes: NDArray[np.int32]  # resampled from the posterior, in random order
 
 
+class _Proposal(NamedTuple):
+    laws: list[Array]  # of each member's node
+    log_mass: float  # roughly, the part of the evidence that lies about it
+
+
 def stock_evidence(model: EvidenceModel, seed: int, task: tuple[SurveyGroup, int]) -> StockEvidence:
     """``task`` is a stock and a number of draws."""
     stock, draws = task
     rng, count = generator(seed, 0, stock.surveys, draws), len(model.errors.nodes)
     firsts = np.array([0, *(count * i for i in members(stock.surveys))])
     sweeps = max(2, min(draws // (40 * len(firsts)), 30))
-    nodes, log_weights = np.empty((draws, len(firsts)), np.int64), np.zeros(draws)
-    for k, proposal in enumerate(_proposals(model, stock, sweeps, rng)):
-        nodes[:, k] = resample(proposal, draws, rng)
-        log_weights -= np.log(proposal[nodes[:, k]])
+    starts = list(itertools.islice(model.starts(stock), None if draws > FEWEST_DRAWS else 1))
+    proposals = [_proposal(model, stock, start, max(2, sweeps // len(starts)), rng) for start in starts]
+    nodes, log_weights = _draw(proposals, draws, rng)
     nodes += firsts
     own, *others = model.priors.variants
     weights = model.log_joint(stock, nodes, own) + log_weights
     found, few = [np.logaddexp.reduce(weights) - math.log(draws)], slice(max(draws // 8, FEWEST_DRAWS))
     for priors in others:
         reweighted = weights + model.log_prior(nodes, priors) - model.log_prior(nodes, own)
-        exact = model.log_joint(stock, nodes[few], priors) + log_weights[few]
+        exact = reweighted
+        if not model.ONLY_WEIGHTS:
+            exact = model.log_joint(stock, nodes[few], priors) + log_weights[few]
         found.append(corrected_sum(reweighted, exact) - math.log(draws))
     weights = np.exp(weights - found[0])
     kept = nodes[resample(weights, draws, rng)].astype(np.int32)
@@ -72,30 +81,45 @@ def resample(weights: Array, count: int, rng: np.random.Generator) -> Nodes:
     return rng.permutation(np.searchsorted(sums, (np.arange(count) + rng.random()) * (sums[-1] / count)))
 
 
-def _proposals(
-    model: EvidenceModel, stock: SurveyGroup, sweeps: int, rng: np.random.Generator
-) -> list[Array]:
+def _draw(proposals: list[_Proposal], draws: int, rng: np.random.Generator) -> tuple[Nodes, Array]:
+    """Draws from a mixture that favours the proposals with most mass, and minus the log of its density at each."""
+    masses = np.exp([each.log_mass - max(x.log_mass for x in proposals) for each in proposals])
+    shares = np.maximum(masses / masses.sum(), _SHARE_FOR_ALL / len(proposals))
+    counts = np.diff(np.round(np.cumsum(shares) / shares.sum() * draws).astype(int), prepend=0)
+    parts = [
+        [resample(law, count, rng) for law in each.laws]
+        for each, count in zip(proposals, counts, strict=True)
+    ]
+    nodes = np.hstack(parts).T.copy()
+    densities = [
+        sum(np.log(law[own]) for law, own in zip(each.laws, nodes.T, strict=True)) for each in proposals
+    ]
+    return nodes, -np.logaddexp.reduce(np.array(densities) + np.log(counts / draws)[:, None])
+
+
+def _proposal(
+    model: EvidenceModel, stock: SurveyGroup, start: list[int], sweeps: int, rng: np.random.Generator
+) -> _Proposal:
     tables = [model.process(stock, model.priors), *map(model.terms_of, members(stock.surveys))]
-    priors = [model.process_sd.log_weights] + [model.errors.log_weights] * (len(tables) - 1)
-    chosen = [table[prior.argmax()] for table, prior in zip(tables, priors, strict=True)]
-    total = np.sum(chosen, axis=0)
+    priors = [model.processes.log_weights] + [model.errors.log_weights] * (len(tables) - 1)
+    total = np.sum([table[node] for table, node in zip(tables, start, strict=True)], axis=0)
     alive = [np.arange(len(prior)) for prior in priors]
     sums = [np.zeros(len(prior)) for prior in priors]
     for sweep in range(sweeps):
         for k in [*range(1, len(tables)), 0]:
-            others, pairs = total - chosen[k], np.zeros((len(alive[k]), 2), np.int64)
+            others, pairs = total - tables[k][start[k]], np.zeros((len(alive[k]), 2), np.int64)
             pairs[:, 1] = alive[k]
             log_shares = priors[k][alive[k]] + logliks(others[None], tables[k], pairs)
-            log_shares -= np.logaddexp.reduce(log_shares)
+            log_shares -= (log_total := np.logaddexp.reduce(log_shares))
             sums[k][alive[k]] += np.exp(log_shares) * (1 if sweep else 0.3)
-            chosen[k] = tables[k][alive[k][np.argmax(log_shares + rng.gumbel(size=log_shares.size))]]
-            total = others + chosen[k]
+            start[k] = alive[k][np.argmax(log_shares + rng.gumbel(size=log_shares.size))]
+            total = others + tables[k][start[k]]
             if sweep == 0:
                 alive[k] = alive[k][log_shares > log_shares.max() - _NEGLIGIBLE_LOG_SHARE]
-    return [
-        _defended(shares, prior, _DEFENSIVE_SHARE / len(sums))
-        for shares, prior in zip(sums, priors, strict=True)
-    ]
+    laws = [_defended(x, prior, _DEFENSIVE_SHARE / len(sums)) for x, prior in zip(sums, priors, strict=True)]
+    # The last conditional summed over the process, and each survey's node stands for the others that its law has.
+    rest = sum(priors[k][start[k]] - math.log(laws[k][start[k]]) for k in range(1, len(laws)))
+    return _Proposal(laws, log_total + rest)
 
 
 def _defended(shares: Array, log_prior: Array, share: float) -> Array:

@@ -1,5 +1,6 @@
 """The probabilities in plain words, and what is doubtful about them."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,20 +8,15 @@ import pandas as pd
 
 from stocktss import terms
 from stocktss.results.cautions import Caution
-from stocktss.results.codes import AUTOCORRELATED
 from stocktss.structure.data.study import Study
 from stocktss.structure.evidence import codes
-from stocktss.structure.evidence.priors import WIDTHS, Priors
-from stocktss.structure.evidence.question import FEWEST_SHARED_YEARS, shared_years
+from stocktss.structure.evidence.priors import WIDTHS
 from stocktss.structure.grid.fit import TIE
 from stocktss.text import counted, listed, percent, readable
 
 STRONG, FAIR = 0.95, 0.75  # probabilities at which the surveys strongly favour an answer, and favour it
-_SURVEY_ODDS = 10.0  # the odds at which another account of one survey is worth a caution
-_UNLISTED_ODDS = 100.0  # the same for an unlisted grouping, which is the best of many
-_CRITICAL_Z = (
-    2.8  # standard errors beyond which an autocorrelation is flagged; there are as many tests as surveys
-)
+_UNLISTED_ODDS = 100.0  # at which an unlisted grouping, which is the best of many, is worth a caution
+OUTLIER_SIZE = math.log(30)  # a residual, as a slipped digit or unit gives
 
 
 def answer(table: pd.DataFrame, n_stocks: pd.Series, searched: bool) -> str:
@@ -77,60 +73,6 @@ def answer_flags(
         yield codes.IMPRECISE(f"the probabilities have Monte Carlo errors of up to {table['se'].max():.3f}")
 
 
-def survey_flags(study: Study, surveys: pd.DataFrame, priors: Priors) -> Iterator[Caution]:
-    if len(lone := study.surveys[shared_years(study) < FEWEST_SHARED_YEARS]):
-        yield codes.LITTLE_OVERLAP(
-            f"these surveys hardly overlap any other, so the hypotheses alone place them: {listed(lone)}"
-        )
-    median, spread = priors.survey_sd
-    if len(odd := surveys.index[np.abs(np.log(surveys["sd"] / median)) > 3 * spread]):
-        yield codes.FAR_FROM_PRIOR(
-            f"the errors of {listed(odd)} are far from the prior's SD of {median:g}, which is meant for "
-            "log indices: check the transform, or change the prior survey_sd"
-        )
-    counts = pd.Series((~np.isnan(study.y)).sum(axis=0), surveys.index)
-    yield from _persistence(surveys["residual_lag1"], counts)
-    for name, row in surveys.iterrows():
-        if not np.isnan(row["outlier"]):
-            side = "above" if row["outlier"] > 0 else "below"
-            yield codes.OUTLIER(
-                f"{name} lies {_fold(row['outlier'])} {side} its stock in {row['outlier_year']}: check that value, "
-                "since one such can decide the answer"
-            )
-        elif row["odds_of_step"] > max(_SURVEY_ODDS, row["odds_apart"]):
-            way = "up" if row["step"] > 0 else "down"
-            yield codes.STEP(
-                f"{name} steps {way} {_fold(row['step'])} in {row['step_year']}, against the rest of its stock: "
-                "if its gear changed, say so with gear_changes (--gear-change)"
-            )
-        elif _strays(row, priors):
-            link = "" if np.isnan(row["correlation"]) else f" (correlation {row['correlation']:.2f})"
-            yield codes.STRAYS(
-                f"{name} does not follow the rest of its stock{link}: it may see another stock, "
-                "or its catchability drifts"
-            )
-
-
-def _fold(log_ratio: float) -> str:
-    return f"about {readable(float(f'{np.exp(min(abs(log_ratio), 700)):.2g}'), '.2g', (10, 1e9))}-fold"
-
-
-def _strays(survey: pd.Series, priors: Priors) -> bool:
-    apart = survey["odds_apart"] > _SURVEY_ODDS and survey["correlation"] < 0.3
-    drifts = survey["p_drifting"] > STRONG and priors.drifting < 0.5
-    return apart or (drifts and not np.isnan(survey["odds_apart"]))
-
-
-def _persistence(lag_one: pd.Series, counts: pd.Series) -> Iterator[Caution]:
-    scores = ((lag_one + 1 / counts) * np.sqrt(counts)).dropna()
-    pooled = scores.sum() > _CRITICAL_Z * np.sqrt(len(scores))
-    if len(names := scores.index[scores > (1 if pooled else _CRITICAL_Z)]):
-        yield AUTOCORRELATED(
-            f"the residuals of {listed(names)} are autocorrelated (up to {lag_one[names].max():.2f}). The "
-            "probabilities allow for that; AICc with independent errors does not, and finds too many stocks"
-        )
-
-
 def unlisted_flags(stocks: pd.Series, odds: float, leader: str) -> Iterator[Caution]:
     if odds > _UNLISTED_ODDS:
         times = "over a million" if odds > 1e6 else f"about {readable(float(f'{odds:.1g}'))}"
@@ -167,10 +109,5 @@ def stocks_in_words(stocks: pd.Series, most: int = 9) -> list[str]:
     return [f"{stock} ({listed(own.index, most)})" for stock, own in stocks.groupby(stocks, sort=False)]
 
 
-def growth_in_words(growth: pd.Series) -> str:
-    """From a row of the table of growth."""
-    if np.isnan(growth["estimate"]):
-        return "was surveyed in one year only"
-    rate, low, high = (f"{100 * np.expm1(growth[name]):+.1f}%" for name in ("estimate", "lower", "upper"))
-    years = f"from {growth['first_year']} to {growth['last_year']}"
-    return f"changed by {rate} a year {years} (95% interval {low} to {high})"
+def fold(log_ratio: float) -> str:
+    return f"about {readable(float(f'{np.exp(min(abs(log_ratio), 700)):.2g}'), '.2g', (10, 1e9))}-fold"

@@ -123,3 +123,55 @@ def test_the_real_study(shared, capsys):
     out = capsys.readouterr().out
     assert out.splitlines()[2].startswith("These surveys cannot tell")
     assert f"By AICc: {known.at[known['aicc'].idxmin(), 'hypothesis']} (" in out
+
+
+AGES = str(st.example_path("structure/at_age.csv"))
+BORDERS = str(st.example_path("structure/at_age_hypotheses.csv"))
+
+
+def test_ages_are_used_on_request(capsys):
+    assert main(["structure", AGES, "--by-age", "--search", "--coast", "--gear-change", "Sound=2015"]) == 0
+    words = " ".join(capsys.readouterr().out.split())
+    assert "favour AABBB (2 stocks)" in words and "Sound from 2015" in words and "AICc" not in words
+
+
+def test_without_the_flag_it_says_that_it_could_use_ages(tmp_path, capsys):
+    lines = ["Two fleets", "102"]
+    for name, own in list(st.read_indices_at_age(AGES).groupby("survey"))[:2]:
+        table = own.pivot(index="year", columns="age", values="index")
+        lines += [name, "2005 2024", "1 1 0 1", f"{table.columns[0]} {table.columns[-1]}"]
+        lines += [" ".join(map(str, [1, *row])) for row in table.to_numpy()]
+    (tmp_path / "fleets.txt").write_text("\n".join(lines))
+    arguments = ["structure", str(tmp_path / "fleets.txt"), "--search", "--only", "probabilities"]
+    for more, at_age in (([], False), (["--by-age", "--plus-group", "last"], True)):
+        assert main([*arguments, *more]) == 0
+        out, err = capsys.readouterr()
+        assert ("surveys at age" in out, "--by-age" in err) == (at_age, not at_age)
+    assert main(["structure", AGES, "--hypotheses", BORDERS]) == 2
+    assert "--by-age" in capsys.readouterr().err
+    assert main(["structure", INDICES, "--hypotheses", HYPOTHESES, "--only", "probabilities"]) == 0
+    assert "--by-age" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        (["--by-age", "--bootstrap", "5"], "--bootstrap is for totals"),
+        (["--by-age", "--ages", "2-4"], "--ages is for totals"),
+        (["--by-age", "--only", "aicc"], "no AICc"),
+        (["--by-age", "--prior", "growth_sd=0.1"], "A name in priors"),
+        (["--plus-group", "7"], "--plus-group goes with --by-age"),
+    ],
+)
+def test_flags_of_the_other_kind_of_indices_are_refused(flags, words, capsys):
+    assert main(["structure", "--example", *flags]) == 2
+    assert words in capsys.readouterr().err
+
+
+@pytest.mark.slow
+def test_the_report_by_age_shows_anomalies_then_strengths_then_what_decides(tmp_path):
+    assert main(["structure", "--example", "--by-age", "--out", str(tmp_path)]) == 0
+    files = [file["path"] for file in json.loads((tmp_path / "run.json").read_bytes())["files"]]
+    figures = [name.removesuffix(".png") for name in files if name.endswith(".png")]
+    assert figures[:4] == ["probabilities", "anomalies", "year_classes", "year_class_evidence"]
+    assert set(st.load(tmp_path).tables()["year_classes"]["stock"]) == {"Bank", "Coast"}

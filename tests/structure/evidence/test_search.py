@@ -11,10 +11,8 @@ from stocktss.structure.data.groupings import read_neighbours
 from stocktss.structure.data.inputs import read_study
 from stocktss.structure.data.subsets import find_subsets
 from stocktss.structure.evidence import posterior
-from stocktss.structure.evidence.model import EvidenceModel
-from stocktss.structure.evidence.priors import Priors
-from stocktss.structure.evidence.question import pose
 from stocktss.structure.evidence.sampling import count_connected
+from stocktss.structure.evidence.totals.question import pose_totals
 from tests.programs import local_cluster
 from tests.structure.evidence.studies import hypotheses, simulate
 
@@ -57,10 +55,7 @@ def test_sampling_matches_the_sum_over_subsets(neighbours):
 def test_connected_groupings_of_a_ring_are_counted():
     surveys = pd.Index([f"s{i}" for i in range(12)])
     links = read_neighbours(list(zip(surveys, np.roll(surveys, 1), strict=True)), surveys)
-    model = EvidenceModel(
-        np.zeros((3, 12)), np.zeros((3, 12)), np.zeros((3, 12), int), np.zeros((2, 0)), Priors()
-    )
-    found = count_connected(model, links, 4, np.random.default_rng(0))
+    found = count_connected(links, 4, np.random.default_rng(0))
     assert_allclose(found[2:] - found[1], np.log([66, 220, 495]), atol=0.25)  # the ways to cut it k times
 
 
@@ -86,7 +81,7 @@ def test_a_long_coast_is_summed_exactly_in_whatever_order_its_surveys_come():
         indices.sample(frac=1, axis=1, random_state=0), "log", "error", None, None, None, Axes((), (), (), ())
     )
     links = read_neighbours(list(indices), study.surveys)
-    assert len(find_subsets(pose(study, Priors(), links).links(links), 5).stocks) == 50 * 51 // 2
+    assert len(find_subsets(pose_totals(study, None, links, {}).links(links), 5).stocks) == 50 * 51 // 2
 
 
 def test_a_search_past_its_limits_is_refused():

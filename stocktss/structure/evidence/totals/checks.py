@@ -1,4 +1,4 @@
-"""Checks of the most probable grouping: survey by survey, and against the groupings that were not listed.
+"""Checks of the most probable grouping, survey by survey.
 
 Each survey is set against the path that the rest of its stock gives. Its own terms then give the odds that it
 follows no path at all, and the odds of a step in its level.
@@ -11,27 +11,28 @@ import pandas as pd
 
 from stocktss.arrays import Array
 from stocktss.parallel import generator
-from stocktss.structure.data.groupings import Neighbours, log_counts_of_groupings, members
+from stocktss.structure.data.groupings import members
 from stocktss.structure.data.study import Hypothesis
 from stocktss.structure.evidence.integrals import Nodes, draw_all, log_densities
-from stocktss.structure.evidence.model import EvidenceModel, Partition, SurveyGroup
-from stocktss.structure.evidence.paths import levels
-from stocktss.structure.evidence.posterior import Evidence, weigh_listed
+from stocktss.structure.evidence.model import SurveyGroup
+from stocktss.structure.evidence.posterior import Evidence
 from stocktss.structure.evidence.question import Question
-from stocktss.structure.evidence.sampling import likely_groupings
+from stocktss.structure.evidence.totals.model import TotalsModel
+from stocktss.structure.evidence.totals.paths import levels
+from stocktss.structure.evidence.wording import OUTLIER_SIZE
 
-MORE_STOCKS = 3  # than the winner has, that an unlisted grouping may have
 _DRAWS = 32
 _STEPS = np.outer([-1, 1], [0.4, 0.7, 1.1, 1.6, 2.3, 3.2, 4.6, 6.9]).ravel()  # from 1.5-fold to 1,000-fold
 _STEP_PRIOR = 1 / (1 + _STEPS**2) / np.sum(1 / (1 + _STEPS**2))
-_OUTLIER_SIZE = math.log(30)  # a residual, as a slipped digit or unit gives
 _FEWEST_YEARS = 6  # years in which a survey and the rest of its stock can be compared
 _COLUMNS = ["stock", "sd", "persistence", "p_drifting", "residual_lag1", "outlier_year", "outlier"]
 _COLUMNS += ["correlation", "odds_apart", "step_year", "step", "odds_of_step"]
 
 
-def survey_table(question: Question, evidence: Evidence, hypothesis: Hypothesis) -> pd.DataFrame:
-    model, study, rows = question.model, question.study, {}
+def survey_table(
+    question: Question, model: TotalsModel, evidence: Evidence, hypothesis: Hypothesis
+) -> pd.DataFrame:
+    study, rows = question.study, {}
     for label, stock in question.stocks(hypothesis).items():
         process, nodes = model.process(stock, model.priors), evidence.stocks[stock].nodes.astype(np.int64)
         rng = generator(evidence.seed, 8, stock.surveys)
@@ -51,7 +52,7 @@ def survey_table(question: Question, evidence: Evidence, hypothesis: Hypothesis)
     return table.astype({name: float for name in _COLUMNS[1:] if not name.endswith("_year")})
 
 
-def _lag_one(model: EvidenceModel, survey: int, paths: Array) -> float:
+def _lag_one(model: TotalsModel, survey: int, paths: Array) -> float:
     """The correlation of a survey's residuals with those of the year before, over draws of its stock's path."""
     contrast, seen = model.contrast(survey)
     residuals = np.zeros(paths.shape)
@@ -63,18 +64,18 @@ def _lag_one(model: EvidenceModel, survey: int, paths: Array) -> float:
     return float(correlations.mean() * seen.size / (pairs + 1))
 
 
-def _outlier(model: EvidenceModel, survey: int, paths: Array, years: pd.Index) -> dict[str, object]:
+def _outlier(model: TotalsModel, survey: int, paths: Array, years: pd.Index) -> dict[str, object]:
     """The year and the residual of a value that lies far beyond the survey's others, if one does."""
     residuals = pd.Series(model.y[:, survey] - paths.mean(axis=0), years)
     residuals -= residuals.groupby(model.gear[:, survey]).transform("median")
     sizes = residuals.abs().dropna().sort_values()
-    if len(sizes) < _FEWEST_YEARS or sizes.iloc[-1] < max(_OUTLIER_SIZE, 2 * sizes.iloc[-2]):
+    if len(sizes) < _FEWEST_YEARS or sizes.iloc[-1] < max(OUTLIER_SIZE, 2 * sizes.iloc[-2]):
         return {}
     return {"outlier_year": sizes.index[-1], "outlier": residuals[sizes.index[-1]]}
 
 
 def _against_the_rest(
-    model: EvidenceModel, stock: SurveyGroup, survey: int, others: Nodes, years: pd.Index
+    model: TotalsModel, stock: SurveyGroup, survey: int, others: Nodes, years: pd.Index
 ) -> dict[str, object]:
     y, rest = model.y[:, survey], members(stock.surveys & ~(1 << survey))
     both = np.flatnonzero(~np.isnan(y) & ~np.isnan(model.y[:, rest]).all(axis=1))
@@ -92,26 +93,4 @@ def _against_the_rest(
     before, after = np.split(y[both] - path, [when])
     step = {"step_year": years[both[when]], "step": after.mean() - before.mean()}
     odds = {"odds_apart": apart - following, "odds_of_step": np.logaddexp.reduce(by_year)}
-    return {"correlation": correlation, **step, **{name: _capped_odds(x) for name, x in odds.items()}}
-
-
-def _capped_odds(log_odds: float) -> float:
-    return math.exp(min(log_odds, 700))
-
-
-def best_unlisted(evidence: Evidence, links: Neighbours, listed: list[Partition]) -> tuple[Partition, float]:
-    """The best grouping that a short search from the first of ``listed`` finds, and its odds against that one.
-
-    Areas belong to no stock of an unlisted grouping, so both go without covariates by area. A grouping with more
-    stocks is one of many more, and has that much less prior weight.
-    """
-    leader, *others = (tuple(SurveyGroup(stock.surveys) for stock in grouping) for grouping in listed)
-    most = min(len(links), len(leader) + MORE_STOCKS)
-    found = [g for g in likely_groupings(evidence, links, listed[0], most, 3) if g not in [leader, *others]]
-    if not found:
-        return leader, 1.0
-    sizes = [len(grouping) for grouping in [leader, *found]]
-    log_counts = log_counts_of_groupings(len(links), most)[sizes]
-    log_priors = -np.maximum(log_counts, log_counts[0])
-    masses = weigh_listed(evidence, [leader, *found], log_priors, None).log_evidence + log_priors
-    return found[masses[1:].argmax()], _capped_odds(masses[1:].max() - masses[0])
+    return {"correlation": correlation, **step, **{name: math.exp(min(x, 700)) for name, x in odds.items()}}
