@@ -34,6 +34,7 @@ class AgeQuestion(Question):
     year_classes: pd.Index  # the model's, which include one unseen at each end
     aged: list[AgedSurvey]  # in the study's order, as are the errors
     errors: list[SurveyErrors]
+    workers: Workers  # for later work, and so without an executor, which may have closed
 
     @property
     def cells(self) -> pd.DataFrame:
@@ -98,7 +99,8 @@ def pose_ages(
     keys = [(x.first_year, x.first_age, np.nan_to_num(x.y).round(6).tolist(), x.gear.tolist()) for x in aged]
     order = along(links, np.array(sorted(range(len(aged)), key=keys.__getitem__)))
     model = AgeModel(priors, np.array([fits[i][1] for i in order]))
-    return AgeQuestion(study, model, order, year_classes, aged, [errors for errors, _ in fits])
+    later = workers | {"executor": None}
+    return AgeQuestion(study, model, order, year_classes, aged, [errors for errors, _ in fits], later)
 
 
 def _fit(year_classes: NDArray[np.intp], survey: AgedSurvey) -> tuple[SurveyErrors, Array]:

@@ -59,7 +59,7 @@ def year_class_evidence(question: AgeQuestion, first: Hypothesis, second: Hypoth
     seen, model = question.seen(list(range(len(question.aged)))), question.model
     weigh = functools.partial(_log_odds, question.grouping(first), question.grouping(second), seed)
     models = [model, *map(model.without, np.flatnonzero(seen).tolist())]
-    whole, *without = parallel_map(weigh, models, label="Leaving out year classes")
+    whole, *without = parallel_map(weigh, models, label="Leaving out year classes", **question.workers)
     return pd.Series(whole - np.array(without), question.year_classes[seen], name="log_odds")
 
 
