@@ -62,7 +62,7 @@ def _fit(survey: SurveyHauls, settings: SurveySettings) -> FittedSurvey:
     if grid is None:
         amounts = {name for own in shapes for name in own if own[name] not in LABELS}
         carried = sorted(amounts - set(settings.at))
-        ground = chart | {"areas": settings.areas, "outline": survey.outline}
+        ground: dict[str, Any] = chart | {"areas": settings.areas, "outline": survey.outline}
         grid = make_grid(hauls, settings.cell_size, covariates=carried, **ground)
     mesh = make_mesh(hauls, settings.cutoff, margin=settings.margin, cover=grid, **chart)
     fit, ranking = _best(hauls, mesh, shapes, settings)
