@@ -2,7 +2,7 @@
 
 Work runs on threads, since the kernels release the GIL, or on any ``concurrent.futures.Executor``.
 Neither the chunks nor their random numbers depend on who computes them, so equal seeds give equal results.
-A task in hand cannot be stopped: keep each under a second. For other executors, tasks must pickle.
+Keep each task under a second, or have it call ``stop_if_asked``. For other executors, tasks must pickle.
 """
 
 import contextlib
@@ -11,7 +11,7 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ThreadPoolExecutor, wait
 from typing import Any, TypedDict
 
 import numpy as np
@@ -108,6 +108,12 @@ def interruptible(work: Callable[[NDArray[np.uint8]], Answer]) -> Answer:
     if threading.current_thread() is threading.main_thread():
         return _gather_on_threads(1, lambda _: interruptible(work), [None], lambda: None)[0]
     return work(getattr(_THREAD, "stop", np.zeros(1, np.uint8)))
+
+
+def stop_if_asked() -> None:
+    """End a long task whose answer is no longer wanted, as after Ctrl-C. Call it between its steps."""
+    if getattr(_THREAD, "stop", [0])[0]:
+        raise CancelledError
 
 
 def _call_seeded(function: Callable[[range, np.random.Generator], Answer], seed: int, chunk: range) -> Answer:

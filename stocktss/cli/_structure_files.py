@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from stocktss.cli._from_index import beside
 from stocktss.cli._reading import reading_options
 from stocktss.cli._terminal import note
+from stocktss.cli._values import named_numbers, number_or_word
 from stocktss.errors import InputError
 
 if TYPE_CHECKING:
@@ -59,7 +60,13 @@ def read_data(args: argparse.Namespace) -> dict[str, Any]:
     if indices is None:
         indices = read(io.read_indices, "indices", paths)
         cv = read(io.read_indices, "indices", args.cv) if args.cv else None
-    data = {"indices": indices, "cv": cv}
+    data = {
+        "indices": indices,
+        "cv": cv,
+        "neighbours": read_neighbours(args, indices),
+        "cruises": args.cruise,
+    }
+    data["timing"] = _by_name(args.timing) or None
     for survey, years in args.gear_change or ():
         whole = [int(year) if year.is_integer() else year for year in years]
         data.setdefault("gear_changes", {}).setdefault(survey, []).extend(whole)
@@ -86,14 +93,24 @@ def surveys_of(args: argparse.Namespace, indices: "pd.DataFrame") -> "pd.Index":
 
 def read_priors(args: argparse.Namespace) -> dict[str, Any] | None:
     from stocktss.structure.evidence.ages.priors import AgePriors
+    from stocktss.structure.evidence.priors import OUTSIDE
     from stocktss.structure.evidence.totals.priors import TotalsPriors
 
-    given, weights = (
-        {name: values[0] if len(values) == 1 else values for name, values in pairs or ()}
-        for pairs in (args.prior, args.prior_weight)
-    )
+    given = _by_name(args.prior)
+    for name in given.keys() & set(OUTSIDE):
+        raise InputError(f"the prior {name} has a flag of its own: --prior-weight, --together or --sample.")
     (AgePriors if args.by_age else TotalsPriors).read(given)
-    return given | ({"hypotheses": weights} if weights else {}) or None
+    try:
+        samples = {name: _by_name(list(map(named_numbers, fish))) for name, *fish in args.sample or ()}
+    except argparse.ArgumentTypeError as fault:
+        raise InputError(f"--sample {fault}.") from None
+    pairs = _by_name([((one, other), [number_or_word(odds)]) for one, other, odds in args.together or ()])
+    outside = zip(OUTSIDE, [_by_name(args.prior_weight), pairs, samples], strict=True)
+    return given | {name: values for name, values in outside if values} or None
+
+
+def _by_name(pairs: list[tuple[Any, list[Any]]] | None) -> dict[Any, Any]:
+    return {name: values[0] if len(values) == 1 else values for name, values in pairs or ()}
 
 
 def read_neighbours(args: argparse.Namespace, indices: "pd.DataFrame") -> "NeighboursLike | None":

@@ -50,12 +50,15 @@ class Table:
 class Page:
     """A report, in the order that it is read. ``answer`` is two or three plain sentences.
 
-    ``terms`` are defined where the page first uses them, as are those that every page knows.
+    ``cautions`` could change the answer. ``asides`` are lesser ones, by heading, and ``remarks`` hold of any such
+    analysis. ``terms`` are defined where the page first uses them, as are those that every page knows.
     """
 
     title: str
     answer: str
     cautions: Sequence[str] = ()
+    asides: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    remarks: Sequence[str] = ()
     figures: Sequence[Chart] = ()
     tables: Sequence[Table] = ()
     inputs: Mapping[str, object] = field(default_factory=dict)
@@ -98,9 +101,9 @@ def charts(result: object, *kinds: str, prefix: str = "", **options: Any) -> lis
 
 
 def usual_page(result: Any, title: str, *remarks: str, prefix: str = "", **parts: Any) -> Page:
-    """A result's answer, its cautions and then ``remarks``, and its figures. ``parts`` add to these or replace them."""
-    cautions, figures = [*result.cautions, *remarks], charts(result, prefix=prefix)
-    return replace(Page(title=title, answer=result.answer, cautions=cautions, figures=figures), **parts)
+    """A result's answer, its cautions, ``remarks``, and its figures. ``parts`` add to these or replace them."""
+    usual = Page(title=title, answer=result.answer, cautions=result.cautions, remarks=remarks)
+    return replace(replace(usual, figures=charts(result, prefix=prefix)), **parts)
 
 
 def join(pages: Sequence[Page]) -> Page:
@@ -109,6 +112,12 @@ def join(pages: Sequence[Page]) -> Page:
         title=pages[0].title,
         answer="\n\n".join(part.answer for part in pages),
         cautions=[caution for part in pages for caution in part.cautions],
+        asides={
+            x: [each for part in pages for each in part.asides.get(x, ())]
+            for own in pages
+            for x in own.asides
+        },
+        remarks=[remark for part in pages for remark in part.remarks],
         figures=[chart for part in pages for chart in part.figures],
         tables=[table for part in pages for table in part.tables],
         inputs=_merged(pages, lambda part: part.inputs),

@@ -17,10 +17,10 @@ def wrap(text: str, indent: str = "") -> str:
     return textwrap.fill(text, WIDTH, subsequent_indent=indent, break_on_hyphens=False)
 
 
-def caution_lines(cautions: Iterable[str]) -> list[str]:
+def caution_lines(cautions: Iterable[str], heading: str = "Cautions") -> list[str]:
     """The closing lines of a summary: one bullet for each caution, or nothing."""
     bullets = [wrap(f"- {caution}", "  ") for caution in cautions]
-    return ["", "Cautions:", *bullets] if bullets else []
+    return ["", f"{heading}:", *bullets] if bullets else []
 
 
 def has_labels(index: pd.Index) -> bool:

@@ -5,6 +5,7 @@ grid/                      fitting all the candidates or searching the groupings
 checks/                    how sure a ranking is: bootstrap AIC, calibration, and rankings on less data
 evidence/                  the probability of each grouping, averaged over priors
 ranking                    the result of a grid
+trials                     the scenarios of a power study, and its simulations by probability
 probabilities, compare, search, power, strength     the ways in
 """
 

@@ -6,7 +6,9 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 
 from stocktss.parallel import MOST_FITS, Workers, refuse_too_many
+from stocktss.structure.data.design import CruisesLike, TimingLike, with_design
 from stocktss.structure.data.forms import Q_FORMS, U_FORMS, read_axes
+from stocktss.structure.data.groupings import NeighboursLike
 from stocktss.structure.data.hypotheses import HypothesesLike, read_hypotheses
 from stocktss.structure.data.inputs import CovariatesLike, CVLike, GearLike, IndicesLike, read_study
 from stocktss.structure.grid.fit import fit_grid
@@ -27,6 +29,9 @@ def compare_structures(
     by_area: Mapping[str, TableLike] | None = None,
     cv: CVLike | None = None,
     gear_changes: GearLike | None = None,
+    timing: TimingLike | None = None,
+    cruises: CruisesLike | None = None,
+    neighbours: NeighboursLike | None = None,
     zeros: str = "error",
     method: str = "auto",
     n_jobs: int | None = None,
@@ -39,6 +44,7 @@ def compare_structures(
     Args:
         indices: Years by surveys, on their natural scale; or tables from ``fit.index``, by area or by survey.
         hypotheses: A row for each survey and catch area, a column for each hypothesis, and stock labels.
+            A survey labelled ``"WS+NS"``, or with known shares ``"0.37*WS+0.63*NS"``, sees both of those stocks.
         transform: ``"log"``, ``"log-z"`` (each logged series is z-scored) or ``"none"``.
         u: Forms of the growth rates: ``"equal"``, ``"unequal"``, ``"zero"``, or a tie such as ``"WS=NS"``.
         Q: Forms of the process covariance: ``"diagonal and equal"``, ``"diagonal and unequal"``,
@@ -52,6 +58,7 @@ def compare_structures(
         by_area: Tables of years by areas, by name. Each is summed by stock, with one effect for each.
         cv: The indices' coefficients of variation: a table like ``indices``, one for each survey, or one.
         gear_changes: By survey, the first year of a new gear, which gets its own offset: ``{"Biscay": 2011}``.
+        timing, cruises, neighbours: For its probabilities, as in ``structure_probabilities``. AICc goes without.
         zeros: ``"gap"`` leaves out indices that are zero; ``"error"`` refuses them under the logarithm.
         method: ``"em"`` fits every model by EM alone, from the same starts, and so does all that later refits
             them. ``"auto"`` finishes each climb with quasi-Newton steps.
@@ -72,6 +79,7 @@ def compare_structures(
     """
     axes = read_axes(u=u, Q=Q, R=R, B=B)
     study = read_study(indices, transform, zeros, cv, shared, by_area, axes, gear_changes, method)
+    study = with_design(study, timing, cruises, neighbours)
     candidates = study.candidates(read_hypotheses(hypotheses, study))
     refuse_too_many("This grid", len(candidates), max_fits, "fewer forms or covariates")
     workers = Workers(n_jobs=n_jobs, executor=executor, progress=progress)

@@ -1,17 +1,17 @@
-"""Would these surveys find this structure if it were true? Simulate from it, rank again, count the winners."""
+"""Would these surveys find this structure if it were true? Simulate from it, weigh or rank again, count the winners."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from stocktss.errors import InputError, check_count, check_number, warn
+from stocktss.errors import InputError, check_count, warn
 from stocktss.marss.inference.simulation import with_gaps
 from stocktss.marss.result import MARSSFit
 from stocktss.parallel import MOST_FITS, Workers, generator, refuse_too_many, resolve_seed
@@ -21,15 +21,16 @@ from stocktss.results.codes import FAILED_REFITS
 from stocktss.structure.codes import LOW_POWER
 from stocktss.structure.data.forms import Q_FORMS, U_FORMS, read_axes
 from stocktss.structure.data.hypotheses import HypothesesLike, read_hypotheses
-from stocktss.structure.data.inputs import GearLike, match_names, read_gear_changes
+from stocktss.structure.data.inputs import GearLike, read_gear_changes
 from stocktss.structure.data.study import Hypothesis, Study
+from stocktss.structure.evidence.result import StructureProbabilities
 from stocktss.structure.grid.fit import simulated_aicc, win_shares
 from stocktss.structure.grid.persistence import Truth, check_persistence, describe_errors, to_simulate
+from stocktss.structure.grid.tabulation import STRONG
 from stocktss.structure.ranking import Ranking
+from stocktss.structure.trials import ProposedLike, Scenario, likely_truths, read_scenarios, simulated_chances
 from stocktss.text import capitalised
 
-AS_SURVEYED = "as surveyed"
-_RECENT = 4  # added years repeat the gaps of this many last years, which keeps two-year cycles
 _ENOUGH = 0.8
 
 
@@ -39,12 +40,13 @@ class Power(Result):
 
     Attributes:
         table: The share of simulated studies that each hypothesis (columns) wins.
-        power: The share won by the truth (``power``), and its Monte Carlo error ``se``.
+        power: The share won by the truth (``power``), and its Monte Carlo error ``se``. By probability, also the
+            truth's mean ``probability``, and the share of studies ``settled``, in which it has 95% or more.
         n, seed: The simulated studies for each row, and their seed.
         answer: The first truth's power, in words.
         flags: The same as ``cautions``.
-        persistence: By truth, the correlation of its simulated errors from year to year.
-        fit_method: ``"auto"`` or ``"em"``, by which the simulated data were fitted.
+        persistence: By AICc, the correlation of each truth's simulated errors from year to year.
+        fit_method: ``"auto"`` or ``"em"``, by which the simulated data were fitted; or ``"probability"``.
     """
 
     table: pd.DataFrame
@@ -65,7 +67,8 @@ class Power(Result):
         return pd.DataFrame({"main_rival": wrong.idxmax(axis=1).where(shares > 0), "rival_wins": shares})
 
     def _tables(self) -> Tables:
-        return {"power": self.power, "power_winners": self.table}
+        name = "probable_power" if self.fit_method == "probability" else "power"
+        return {name: self.power, f"{name}_winners": self.table}
 
     def summary(self) -> Summary:
         rivals = [f"{share:.2f} {name}" if share else "none" for name, share in self.rivals.to_numpy()]
@@ -85,13 +88,14 @@ class _Trial(NamedTuple):
 
 
 def structure_power(
-    fit: MARSSFit | Ranking,
+    fit: MARSSFit | Ranking | StructureProbabilities,
     hypotheses: HypothesesLike | None = None,
     n: int = 200,
     *,
     extra_years: int | Sequence[int] = (),
     drop: str | Sequence[str] = (),
     error_scale: float | Sequence[float] = (),
+    add: ProposedLike = (),
     persistence: float | None = None,
     gear_changes: GearLike | None = None,
     u: str | Sequence[str] | None = None,
@@ -103,19 +107,24 @@ def structure_power(
     progress: bool | None = None,
     max_fits: int = MOST_FITS,
 ) -> Power:
-    """Count how often each hypothesis has the lowest AICc, on data simulated with the real gaps.
+    """Count how often each hypothesis wins, on data simulated with the real gaps.
 
-    The models are fitted by EM alone if the truth was.
+    Given probabilities, the most probable wins. Otherwise the lowest AICc does, fitted by EM alone if the truth was.
 
     Args:
-        fit: The truth; or a ranking, whose hypotheses' best models are each the truth in turn.
-        hypotheses: As in ``compare_structures``; by default those of the ranking.
+        fit: Probabilities, whose likely hypotheses are each the truth in turn; a ranking, whose hypotheses' best
+            models are; or one MARSS fit as the truth.
+        hypotheses: As in ``compare_structures``; by default those of ``fit``. It may have rows for proposed surveys.
         n: Simulated studies for each truth and scenario.
         extra_years: Scenarios with this many more years, surveyed as the last four were.
         drop: Scenarios without each of these surveys.
         error_scale: Scenarios with the observation errors' SD multiplied by this.
-        persistence: The correlation of the simulated errors from year to year. By default a truth is fitted again
-            with errors that persist if its residuals show them, or for a ranking if its best model's do.
+        add: By probability, scenarios with a proposed survey. ``{"Shelf": "Biscay"}`` is like Biscay in its errors
+            and years, and ``{"Shelf": ("Biscay", 0.5)}`` has half its errors. It sees the stocks of its row in
+            ``hypotheses``, or else Biscay's. It runs in any ``extra_years``; with none, as if it always had.
+        persistence: By AICc, as are the next two. The yearly correlation of the simulated errors.
+            By default a truth is fitted again with errors that persist if its residuals show them, or for a
+            ranking if its best model's do.
         gear_changes: As in ``compare_structures``. A truth from a ranking brings that ranking's too.
         u, Q, R: The forms to rank over. A truth from a ranking brings that ranking's u and Q, and its own R,
             B and covariates. For any other, the defaults are those of ``compare_structures``.
@@ -135,6 +144,20 @@ def structure_power(
     """
     n, seed = check_count("n", n), resolve_seed(seed)
     plans, forms = [], {name: form for name, form in (("u", u), ("Q", Q), ("R", R)) if form is not None}
+    workers = Workers(n_jobs=n_jobs, executor=executor, progress=progress)
+    if isinstance(fit, StructureProbabilities):
+        for name in [
+            *forms,
+            *["persistence"] * (persistence is not None),
+            *["gear_changes"] * bool(gear_changes),
+        ]:
+            raise InputError(
+                f"{name} is for power by AICc. Probabilities bring their own model of the surveys."
+            )
+        scenarios = list(read_scenarios(fit.surveys.index, extra_years, drop, error_scale, add))
+        return _by_probability(fit, hypotheses, scenarios, n, seed, max_fits, workers)
+    if len(add):
+        raise InputError("add is for power by probability. Pass ranking.probabilities() in place of the fit.")
     truths, persistence = _truths(fit), check_persistence(persistence)
     witness = Truth(truths[0]._spec, truths[0]._estimate.theta)
     if persistence is None and truths[0]._origin is None and not witness.spec.patterns["R"].names:
@@ -143,22 +166,62 @@ def structure_power(
         study, covariates = _study_of(truth, forms, gear_changes)
         rivals = _rivals(fit, hypotheses, study)
         source = to_simulate(Truth(truth._spec, truth._estimate.theta), persistence, witness, study.method)
-        first = _Trial(AS_SURVEYED, source, study, rivals)
-        for trial in [first, *_scenarios(first, extra_years, drop, error_scale)]:
+        for scenario in read_scenarios(study.surveys, extra_years, drop, error_scale, ()):
+            trial = _under(scenario, _Trial(scenario.name, source, study, rivals))
             models = trial.study.candidates(trial.hypotheses, covariates)
             plans.append((_name_of(truth, rivals), trial, models))
     work = f"A power study of {len(plans)} truths and scenarios, with {n:,} data sets each,"
     refuse_too_many(work, n * sum(len(models) for *_, models in plans), max_fits, "fewer data sets or forms")
-    workers = Workers(n_jobs=n_jobs, executor=executor, progress=progress)
     names, shares = pd.Index([hypothesis.name for hypothesis in rivals]), {}
     for number, (name, trial, models) in enumerate(plans, 1):
         kept = trial.truth.spec.series.isin(trial.study.surveys)
         data = with_gaps(*trial.truth, n, generator(seed))[:, :, kept]
         aicc = simulated_aicc(trial.study, models, data, workers, f"Power {number}/{len(plans)}")
         shares[trial.scenario, name] = win_shares(aicc, models, names)
-    table = pd.DataFrame(shares).T.rename_axis(index=["scenario", "truth"], columns="winner")
     rho = pd.Series({name: trial.truth.rho for name, trial, _ in plans}, name="persistence")
-    return _result(table, n, seed, rho.rename_axis("truth"), study.method)
+    return _result(shares, n, seed, rho, study.method)
+
+
+def _by_probability(
+    found: StructureProbabilities,
+    hypotheses: HypothesesLike | None,
+    scenarios: list[Scenario],
+    n: int,
+    seed: int,
+    max_fits: int,
+    workers: Workers,
+) -> Power:
+    truths, shares, more = likely_truths(found.table), {}, []
+    work = f"A power study of {len(truths) * len(scenarios)} truths and scenarios, with {n:,} data sets each,"
+    refuse_too_many(
+        work, n * len(truths) * len(scenarios) * len(found._weighed.rivals()[0]), max_fits, "fewer data sets"
+    )
+    for scenario in scenarios:
+        for truth, chances in simulated_chances(
+            found._weighed, hypotheses, scenario, truths, n, seed, workers
+        ).items():
+            wins = chances.ge(chances.max(axis=1) * (1 - 1e-9), axis=0)
+            shares[scenario.name, truth] = wins.div(wins.sum(axis=1), axis=0).mean()
+            more.append({"probability": chances[truth].mean(), "settled": (chances[truth] >= STRONG).mean()})
+    power = _result(shares, n, seed, pd.Series(np.nan, truths, name="persistence"), "probability")
+    table = power.power.join(pd.DataFrame(more, power.power.index))
+    return replace(
+        power,
+        power=table,
+        answer=f"{power.answer} {_what_settles(table, found.table['probability'][truths])}",
+    )
+
+
+def _what_settles(power: pd.DataFrame, chances: pd.Series) -> str:
+    """The truths are weighed by their present probabilities."""
+    settled = (
+        power["settled"].mul(chances / chances.sum(), level="truth").groupby("scenario", sort=False).sum()
+    )
+    text = f"Over the likely truths, the true one reaches 95% in {settled.iloc[0]:.0%} of studies"
+    if len(settled) == 1:
+        return f"{text}."
+    best = str(settled.iloc[1:].idxmax())
+    return f"{text} as surveyed, and in {settled[best]:.0%} under the best other scenario: {best}."
 
 
 def _truths(fit: MARSSFit | Ranking) -> list[MARSSFit]:
@@ -166,7 +229,9 @@ def _truths(fit: MARSSFit | Ranking) -> list[MARSSFit]:
         return [fit.model(name) for name in fit.hypotheses.index[np.isfinite(fit.hypotheses["aicc"])][:50]]
     if not isinstance(fit, MARSSFit):
         kind = type(fit).__name__
-        raise InputError(f"fit must be a MARSS fit, such as ranking.preferred, or a ranking; got {kind}.")
+        raise InputError(
+            f"fit must be a MARSS fit, such as ranking.preferred, or a ranking or probabilities; got {kind}."
+        )
     return [fit]
 
 
@@ -204,54 +269,56 @@ def _rivals(fit: MARSSFit | Ranking, hypotheses: HypothesesLike | None, study: S
 def _name_of(truth: MARSSFit, hypotheses: list[Hypothesis]) -> str:
     """The hypothesis that groups the surveys as the truth does."""
     rows = [row.tobytes() for row in truth._spec.value("Z", truth._estimate.theta)[0]]
-    grouping = tuple(map(list(dict.fromkeys(rows)).index, rows))
-    alike = [hypothesis.name for hypothesis in hypotheses if hypothesis.grouping == grouping]
-    own = truth._origin[1].hypothesis.name if truth._origin else None
+    own, form = None, (tuple(map(list(dict.fromkeys(rows)).index, rows)), ())
+    if truth._origin:
+        own, form = truth._origin[1].hypothesis.name, truth._origin[1].hypothesis.form
+    alike = [hypothesis.name for hypothesis in hypotheses if hypothesis.form == form]
     return own if own in alike else alike[0] if alike else "(none of these)"
 
 
-def _each(given: Any) -> list[Any]:
-    return [given] if np.ndim(given) == 0 else list(given)
-
-
-def _scenarios(trial: _Trial, extra_years: object, drop: object, error_scale: object) -> Iterator[_Trial]:
-    """Each of the three is one value or several, as the user gave it."""
-    (spec, theta), study, steps = trial.truth, trial.study, len(trial.study.y)
-    for years in _each(extra_years):
-        added, recent = np.arange(check_count("extra_years", years, 1, 1000)), min(_RECENT, steps)
-        rows = steps - recent + added % recent
-        every, cycled = np.append(np.arange(steps), rows), np.arange(steps + years) % steps
-        longer = replace(spec.extended(rows), c=spec.c[cycled], d=spec.d[cycled])
+def _under(scenario: Scenario, trial: _Trial) -> _Trial:
+    (spec, theta), study = trial.truth, trial.study
+    if scenario.extra_years:
+        every, cycled = study.later_rows(scenario.extra_years)
+        longer = replace(spec.extended(every[len(study.y) :]), c=spec.c[cycled], d=spec.d[cycled])
         if study.gear_changes:  # the last gear stays
-            held = np.minimum(np.arange(steps + years), steps - 1)
-            longer.patterns["a"] = spec.patterns["a"].at_steps(held)
-        later = study.at_rows(every, cycled)
-        yield _Trial(f"{years} more years", Truth(longer, theta), later, trial.hypotheses)
-    for position in match_names(_each(drop), study.surveys, "survey", "the indices"):
-        if len(study.surveys) < 2:
-            raise InputError("Dropping a survey needs at least two surveys.")
-        fewer, hypotheses = study.with_surveys(np.arange(len(study.surveys)) != position, trial.hypotheses)
-        yield _Trial(f"without {study.surveys[position]}", trial.truth, fewer, hypotheses)
-    for scale in _each(error_scale):
-        factor = check_number("error_scale", scale, 0, strict=True) ** 2
-        scaled = study if study.known is None else replace(study, known=study.known * factor)
-        yield _Trial(f"errors x {scale:g}", trial.truth.scaled(factor), scaled, trial.hypotheses)
+            longer.patterns["a"] = spec.patterns["a"].at_steps(
+                np.minimum(np.arange(every.size), len(study.y) - 1)
+            )
+        return trial._replace(truth=Truth(longer, theta), study=study.at_rows(every, cycled))
+    if scenario.dropped is not None:
+        fewer, hypotheses = study.with_surveys(
+            np.arange(len(study.surveys)) != scenario.dropped, trial.hypotheses
+        )
+        return trial._replace(study=fewer, hypotheses=hypotheses)
+    scaled = study if study.known is None else replace(study, known=study.known * scenario.scale**2)
+    return trial._replace(truth=trial.truth.scaled(scenario.scale**2), study=scaled)
 
 
-def _result(table: pd.DataFrame, n: int, seed: int, persistence: pd.Series, method: str) -> Power:
+def _result(
+    wins: dict[tuple[str, str], pd.Series], n: int, seed: int, persistence: pd.Series, method: str
+) -> Power:
+    table = pd.DataFrame(wins).T.rename_axis(index=["scenario", "truth"], columns="winner")
+    by, how = (
+        ("probability", "is the most probable")
+        if method == "probability"
+        else ("AICc", "has the lowest AICc")
+    )
     truths, flags = table.index.get_level_values("truth"), []
     found = np.array([table.iloc[row].get(truth, math.nan) for row, truth in enumerate(truths)], dtype=float)
     name, first = truths[0], found[0]
-    answer = f"if {name} is true, it has the lowest AICc in {first:.0%} of {n} studies simulated with these surveys."
+    answer = f"if {name} is true, it {how} in {first:.0%} of {n} studies simulated with these surveys."
     if math.isnan(first):
         shares = table.iloc[0]
         answer = f"no hypothesis matches the truth; {shares.idxmax()} wins most often ({shares.max():.0%})."
     elif first < _ENOUGH:
-        flags.append(LOW_POWER(f"these surveys would miss a true {name} in {1 - first:.0%} of studies"))
+        flags.append(
+            LOW_POWER(f"by {by}, these surveys would miss a true {name} in {1 - first:.0%} of studies")
+        )
     if (table.sum(axis=1) < 1 - 1e-9).any():
         flags.append(FAILED_REFITS("in some simulated studies no model could be ranked"))
     if flags:
         warn(f"The power is doubtful: {'; '.join(flags)}.")
     power = pd.DataFrame({"power": found, "se": np.sqrt(found * (1 - found) / n)}, table.index)
-    answer = capitalised(answer) + describe_errors(persistence.iloc[0])
-    return Power(table, power, n, seed, answer, tuple(flags), persistence, method)
+    answer = capitalised(answer) + describe_errors(persistence.fillna(0).iloc[0])
+    return Power(table, power, n, seed, answer, tuple(flags), persistence.rename_axis("truth"), method)

@@ -2,30 +2,30 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Mapping
 from concurrent.futures import Executor
 
-from stocktss.errors import InputError, check_choice
+from stocktss.errors import InputError, check_choice, check_count
 from stocktss.parallel import Workers
+from stocktss.structure.data.design import CruisesLike, TimingLike, with_design
 from stocktss.structure.data.forms import read_axes
-from stocktss.structure.data.groupings import NeighboursLike, read_neighbours
+from stocktss.structure.data.groupings import NeighboursLike
 from stocktss.structure.data.hypotheses import HypothesesLike, read_hypotheses
-from stocktss.structure.data.inputs import CovariatesLike, CVLike, GearLike, IndicesLike, has_ages, read_study
+from stocktss.structure.data.inputs import (
+    CovariatesLike,
+    CVLike,
+    GearLike,
+    IndicesLike,
+    is_at_age,
+    read_study,
+)
 from stocktss.structure.data.subsets import MOST_SUBSETS
 from stocktss.structure.evidence.ages.cells import read_cells
-from stocktss.structure.evidence.ages.question import pose_ages, study_of
+from stocktss.structure.evidence.ages.question import study_of
 from stocktss.structure.evidence.priors import PriorsLike
 from stocktss.structure.evidence.result import StructureProbabilities
-from stocktss.structure.evidence.run import (
-    TOLERANCE,
-    AllGroupings,
-    Integration,
-    Pose,
-    find_probabilities,
-    warn_of,
-)
-from stocktss.structure.evidence.totals.question import pose_totals
+from stocktss.structure.evidence.run import find_probabilities, warn_of
+from stocktss.structure.evidence.weighing import TOLERANCE, Integration
 from stocktss.tables import TableLike
 
 
@@ -41,6 +41,8 @@ def structure_probabilities(
     max_stocks: int = 5,
     neighbours: NeighboursLike | None = None,
     gear_changes: GearLike | None = None,
+    timing: TimingLike | None = None,
+    cruises: CruisesLike | None = None,
     transform: str = "log",
     zeros: str = "error",
     tolerance: float = TOLERANCE,
@@ -56,16 +58,22 @@ def structure_probabilities(
             Or a long table of survey, year, age and index, which is weighed by its year classes. That tells
             neighbours apart far better, and takes no ``cv`` or covariates.
         hypotheses: A row for each survey and catch area, a column for each hypothesis, and stock labels.
+            A survey labelled ``"WS+NS"``, or with known shares ``"0.37*WS+0.63*NS"``, sees both of those stocks.
         cv: The indices' coefficients of variation: a table like ``indices``, one for each survey, or one.
             Each survey has a further error of its own.
         shared: Series by name, each with one effect on the growth of all stocks.
         by_area: Tables of years by areas, by name. Each is summed by stock, with one effect for each.
         priors: Changes to the priors by name, such as ``{"growth_sd": 0.1}``; the result's ``priors`` lists them.
             ``{"hypotheses": {"H1": 2}}`` gives a hypothesis a prior weight other than 1.
+            ``{"together": {("a", "b"): 5}}`` gives odds that two surveys see one stock; 0 and inf are rules.
+            ``{"shares": {"channel": {"WS": 37, "NS": 63}}}`` counts the fish in a sample of a mixed survey.
         seed: For the Monte Carlo integration.
         max_stocks: With no hypotheses, the most stocks in a grouping. Each number is equally likely beforehand.
-        neighbours: With no hypotheses, allow only connected stocks; as for ``search_structures``.
+        neighbours: As for ``search_structures``. A search, or the look for a better grouping than the hypotheses,
+            then allows only connected stocks.
         gear_changes: By survey, the first year of a new gear, which gets its own level: ``{"Biscay": 2011}``.
+        timing: By survey, the fraction of the year at which it runs: ``{"autumn": 0.8}``. The rest have zero.
+        cruises: Lists of the series that are cut from one cruise, whose errors may then correlate.
         transform: ``"none"`` if the indices are already logged. ``"log-z"`` is taken as ``"log"``.
         zeros: ``"gap"`` leaves out indices that are zero; ``"error"`` refuses them under the logarithm.
             At age, zeros are taken as small values unless this is ``"gap"``.
@@ -85,29 +93,24 @@ def structure_probabilities(
     """
     if hypotheses is None and by_area:
         raise InputError("by_area needs hypotheses, which say the stock of each area.")
-    if hypotheses is not None and neighbours is not None:
-        raise InputError("neighbours limits a search of all groupings. Give it or hypotheses, not both.")
-    pose: Pose = pose_totals
-    if has_ages(indices):
+    if is_at_age(indices):
         _refuse_for_ages(
             cv=cv, shared=shared, by_area=by_area, transform=None if transform == "log" else transform
         )
         tables = read_cells(indices, check_choice("zeros", zeros, ["error", "small", "gap"]) == "gap")
-        study, pose = study_of(tables, gear_changes), functools.partial(pose_ages, tables)
+        study = study_of(tables, gear_changes)
     else:
         axes = read_axes(
             u="unequal", Q="diagonal and unequal", R="zero" if cv is None else "known", B="identity"
         )
         study = read_study(indices, transform, zeros, cv, shared, by_area, axes, gear_changes)
-    links = read_neighbours(neighbours, study.surveys)
+    study = with_design(study, timing, cruises, neighbours)
     scope = (
-        AllGroupings(links, max_stocks)
-        if hypotheses is None
-        else read_hypotheses(hypotheses, study, has_ages(indices))
+        check_count("max_stocks", max_stocks) if hypotheses is None else read_hypotheses(hypotheses, study)
     )
     workers = Workers(n_jobs=n_jobs, executor=executor, progress=progress)
     effort = Integration(seed, tolerance, max_subsets, workers)
-    return warn_of(find_probabilities(study, scope, priors, effort, pose))
+    return warn_of(find_probabilities(study, scope, priors, effort))
 
 
 def _refuse_for_ages(**options: object) -> None:

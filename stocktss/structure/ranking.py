@@ -27,12 +27,12 @@ from stocktss.structure.checks.aicb import AicbOptions, bootstrap_grid
 from stocktss.structure.checks.calibration import Calibration, calibrate
 from stocktss.structure.checks.sensitivity import Rerankings
 from stocktss.structure.codes import NO_PROBABILITIES
-from stocktss.structure.data.groupings import read_neighbours
 from stocktss.structure.data.study import Hypothesis, Study
 from stocktss.structure.data.subsets import MOST_SUBSETS
 from stocktss.structure.evidence.priors import PriorsLike
-from stocktss.structure.evidence.result import StructureProbabilities, answer_lines
-from stocktss.structure.evidence.run import TOLERANCE, AllGroupings, Integration, find_probabilities, warn_of
+from stocktss.structure.evidence.result import StructureProbabilities, answer_lines, graded_lines
+from stocktss.structure.evidence.run import find_probabilities, warn_of
+from stocktss.structure.evidence.weighing import TOLERANCE, Integration
 from stocktss.structure.evidence.wording import disagreement, gear_in_words, stocks_in_words, terms_of
 from stocktss.structure.grid import tabulation, verdict
 from stocktss.structure.grid.fit import GroupingSearch, Outcome
@@ -40,6 +40,7 @@ from stocktss.structure.grid.preference import choose_preferred
 from stocktss.terms import with_definitions
 from stocktss.text import listed
 
+OF_AICC = "Cautions about AICc"
 _AS_USUAL = Integration(1, TOLERANCE, MOST_SUBSETS, Workers())
 _TO_QUOTE = "That is AICc's answer. Quote the probabilities, which print() or .probabilities() gives."
 
@@ -192,9 +193,10 @@ class Ranking(Result):
         return warn_of(self._probabilities(priors, Integration(seed, tolerance, MOST_SUBSETS, workers)))
 
     def _probabilities(self, priors: PriorsLike | None, effort: Integration) -> StructureProbabilities:
-        study, links = self._study, self._study.links or read_neighbours(None, self._study.surveys)
-        most = self.settings.get("max_stocks")  # which only a search has
-        scope = self._hypotheses if most is None else AllGroupings(links, most)
+        study, scope = (
+            self._study,
+            self.settings.get("max_stocks") or self._hypotheses,
+        )  # only a search has the first
         if priors is not None or effort.seed is None:
             return find_probabilities(study, scope, priors, effort)
         if (key := (effort.seed, effort.tolerance)) not in self._found:
@@ -293,9 +295,9 @@ class Ranking(Result):
     def leave_one_out(
         self, *, n_jobs: int | None = None, executor: Executor | None = None, progress: bool | None = None
     ) -> Rerankings:
-        """Rank again without each survey in turn: the leader, its lead, and each hypothesis's ΔAICc."""
+        """Rank by AICc again without each survey: the leader, its lead, and each hypothesis's ΔAICc."""
         workers = Workers(n_jobs=n_jobs, executor=executor, progress=progress)
-        return sensitivity.leave_one_out(self._study, self._hypotheses, workers)
+        return sensitivity.by_aicc(sensitivity.without_each_survey(self._study, self._hypotheses), workers)
 
     def drop_last_years(
         self,
@@ -307,7 +309,9 @@ class Ranking(Result):
     ) -> Rerankings:
         """Rank again without the last 1, 2, ..., ``years`` years; the table is that of ``leave_one_out``."""
         workers = Workers(n_jobs=n_jobs, executor=executor, progress=progress)
-        return sensitivity.drop_last_years(self._study, self._hypotheses, years, workers)
+        return sensitivity.by_aicc(
+            sensitivity.without_last_years(self._study, self._hypotheses, years), workers
+        )
 
     def summary(self, probabilities: StructureProbabilities | bool = True) -> Summary:
         """It opens with these ``probabilities``: by default those under the default priors; with False, none."""
@@ -316,12 +320,12 @@ class Ranking(Result):
         lines = [f"Stock structure: {counts}, {years[0]} to {years[-1]}", ""]
         whole = with_probabilities(self, probabilities)
         answer, leader, described = f"By AICc: {self.answer}", self.hypotheses.index[0], None
-        found, flags = whole._probable, whole.flags
+        found, flags, heading = whole._probable, whole.flags, "Cautions"
         if isinstance(found, StructureProbabilities):
-            lines += [*answer_lines(found, self.beside(found)), ""]
+            lines += [*answer_lines(found, self.beside(found)), *graded_lines(found.flags), ""]
             described = found.table.index[0]
             answer += f" {disagreement(described, self.hypotheses)}"
-            flags = (*found.flags, *(each.about("AICc") for each in flags if each not in found.flags))
+            flags, heading = tuple(each for each in flags if each not in found.flags), OF_AICC
         else:
             answer += f" {gear_in_words(self._study)}"
         lines += [wrap(answer), ""]
@@ -329,7 +333,7 @@ class Ranking(Result):
             stocks = stocks_in_words(self.groupings.iloc[:, 0], 40)
             lines += [wrap(f"Under {leader}:"), *(wrap(f"  {stock}", "    ") for stock in stocks), ""]
         lines = with_definitions(lines + verdict.table_lines(self.hypotheses), terms_of(self.groupings))
-        return Summary("\n".join(lines + caution_lines(flags)))
+        return Summary("\n".join(lines + caution_lines(flags, heading)))
 
 
 def with_probabilities(ranking: Ranking, found: StructureProbabilities | bool = True) -> Ranking:

@@ -10,13 +10,13 @@ from __future__ import annotations
 import functools
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import replace
 
 import numpy as np
 
 from stocktss.errors import check_count
 from stocktss.parallel import MOST_FITS, Workers, refuse_too_many, resolve_seed
 from stocktss.structure.data import groupings
+from stocktss.structure.data.design import CruisesLike, TimingLike, with_design
 from stocktss.structure.data.forms import read_axes
 from stocktss.structure.data.groupings import Grouping, Neighbours, NeighboursLike
 from stocktss.structure.data.hypotheses import check_hypotheses
@@ -44,6 +44,8 @@ def search_structures(
     shared: CovariatesLike | None = None,
     cv: CVLike | None = None,
     gear_changes: GearLike | None = None,
+    timing: TimingLike | None = None,
+    cruises: CruisesLike | None = None,
     zeros: str = "error",
     method: str = "auto",
     max_groupings: int = 10_000,
@@ -56,10 +58,11 @@ def search_structures(
 ) -> Ranking:
     """Rank the groupings of the surveys into at most ``max_stocks`` stocks.
 
-    A grouping is named by each survey's stock in turn, such as ``AABAC``.
+    A grouping is named by each survey's stock in turn, such as ``AABAC``. No survey is tried as a mixture of two.
 
     Args:
-        indices, transform, u, Q, R, B, shared, cv, gear_changes, zeros, method: As in ``compare_structures``.
+        indices, transform, u, Q, R, B, shared, cv, gear_changes, timing, cruises, zeros, method: As in
+            ``compare_structures``.
         max_stocks: The most stocks in a grouping.
         neighbours: Allow only connected stocks. The surveys in order along a coast; pairs of neighbours, as a
             list or a two-column table; a mapping to each survey's neighbours; or a square table of 0 and 1.
@@ -81,8 +84,8 @@ def search_structures(
     """
     axes = read_axes(u=u, Q=Q, R=R, B=B)
     study = read_study(indices, transform, zeros, cv, shared, None, axes, gear_changes, method)
-    links, connected = groupings.read_neighbours(neighbours, study.surveys), neighbours is not None
-    study, most = replace(study, links=links), groupings.check_most_stocks(max_stocks, links, study.surveys)
+    study, connected = with_design(study, timing, cruises, neighbours), neighbours is not None
+    links, most = study.neighbours, groupings.check_most_stocks(max_stocks, study.neighbours, study.surveys)
     limit = check_count("max_groupings", max_groupings)
     max_subsets = check_count("max_subsets", max_subsets, 1, 4 * (_MOST_SUBSETS + 1))
     extremes = [Hypothesis.of(tuple(min(i, k) for i in range(len(links)))) for k in range(most)]

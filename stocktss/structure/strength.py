@@ -14,7 +14,7 @@ from stocktss.parallel import Workers, resolve_seed
 from stocktss.results import Result, Summary, Tables, caution_lines, wrap
 from stocktss.results.cautions import Caution, Cautions
 from stocktss.stats.intervals import tail_of
-from stocktss.structure.data.groupings import read_neighbours
+from stocktss.structure.data.design import CruisesLike, with_design
 from stocktss.structure.data.inputs import GearLike
 from stocktss.structure.data.study import Hypothesis
 from stocktss.structure.data.subsets import MOST_SURVEYS
@@ -22,13 +22,12 @@ from stocktss.structure.evidence.ages.cells import read_cells
 from stocktss.structure.evidence.ages.question import AgeQuestion, pose_ages, study_of
 from stocktss.structure.evidence.ages.strengths import draw_strengths, extremes_in_words, strength_table
 from stocktss.structure.evidence.codes import SEVERAL_STOCKS
-from stocktss.structure.evidence.posterior import Evidence
-from stocktss.structure.evidence.priors import PriorsLike
+from stocktss.structure.evidence.posterior import Evidence, Posterior, sample_posterior
+from stocktss.structure.evidence.priors import OUTSIDE, EvidencePriors, PriorsLike
 from stocktss.structure.evidence.sampling import best_unlisted
 from stocktss.structure.evidence.wording import gear_in_words, stocks_in_words
 from stocktss.text import counted, listed, table_text
 
-_DRAWS = 1024
 _SPLIT_ODDS = 10.0  # against one stock, at which another grouping is worth a caution
 _SHOWN = ["first_age", "last_age", "zeros", "consistency", "tracking", "weight", "year_sd", "cell_sd"]
 
@@ -88,6 +87,7 @@ def year_class_strength(
     *,
     level: float = 0.95,
     gear_changes: GearLike | None = None,
+    cruises: CruisesLike | None = None,
     zeros: str = "small",
     priors: PriorsLike | None = None,
     seed: int | None = 1,
@@ -102,6 +102,7 @@ def year_class_strength(
             ``plus_group`` is true are left out, as are ages that are mostly zero.
         level: The coverage of the intervals.
         gear_changes: By survey, the first year of a new gear, which gets its own catchability at each age.
+        cruises: Lists of the series that are cut from one cruise, and so share a part of their year effects.
         zeros: ``"small"`` takes a zero as a small value. ``"gap"`` leaves it out, which suits only a code for no data.
         priors: Changes to the priors by name, such as ``{"local_sd": (0.2, 0.7)}``; the result's ``priors`` lists them.
         seed: For the Monte Carlo integration.
@@ -119,20 +120,22 @@ def year_class_strength(
     """
     tail_of(level)
     tables = read_cells(indices, check_choice("zeros", zeros, ["small", "gap"]) == "gap")
-    study, workers = (
-        study_of(tables, gear_changes),
-        Workers(n_jobs=n_jobs, executor=executor, progress=progress),
-    )
-    question, one = pose_ages(tables, study, priors, None, workers), Hypothesis("", ("",) * len(tables))
-    if "hypotheses" in (priors or {}):
+    for name in set(EvidencePriors.named(priors)) & set(OUTSIDE):
         raise InputError(
-            "The prior 'hypotheses' weighs hypotheses, and year_class_strength takes one stock as given."
+            f"The prior {name!r} weighs hypotheses, and year_class_strength takes one stock as given."
         )
+    study = with_design(study_of(tables, gear_changes), None, cruises, None)
+    workers = Workers(n_jobs=n_jobs, executor=executor, progress=progress)
+    question, one = pose_ages(study, priors, None, workers), Hypothesis("", ("",) * len(tables))
     evidence = Evidence(question.model, resolve_seed(seed), workers)
-    evidence.estimate(dict.fromkeys(question.grouping(one), _DRAWS))
-    surveys = question.survey_table(evidence, one)
-    table = strength_table(draw_strengths(question, one, evidence.seed)[""], level)
-    if cautions := (*_not_one_stock(question, evidence), *question.survey_cautions(surveys)):
+    posterior = sample_posterior(question.model, question.grouping(one), evidence.seed)
+    surveys = question.survey_table(posterior, one, evidence.seed)
+    table = strength_table(draw_strengths(question, posterior, one, evidence.seed)[""], level)
+    if cautions := (
+        *study.cautions,
+        *_not_one_stock(question, evidence, posterior),
+        *question.survey_cautions(surveys),
+    ):
         warn(f"The year classes come with cautions: {'; '.join(cautions)}.")
     answer = f"The stock {extremes_in_words(table)}. {gear_in_words(study)}".strip()
     settings: dict[str, object] = {"level": level, "seed": evidence.seed}
@@ -142,10 +145,9 @@ def year_class_strength(
     )
 
 
-def _not_one_stock(question: AgeQuestion, evidence: Evidence) -> Iterator[Caution]:
+def _not_one_stock(question: AgeQuestion, evidence: Evidence, one: Posterior) -> Iterator[Caution]:
     if 1 < len(surveys := question.study.surveys) <= MOST_SURVEYS:
-        one = question.grouping(Hypothesis.of((0,) * len(surveys)))
-        rival, odds = best_unlisted(evidence, read_neighbours(None, surveys), [one])
+        rival, odds = best_unlisted(evidence, question.grouping_prior(), one, [one.joint.stocks])
         if odds > _SPLIT_ODDS:
             stocks = stocks_in_words(pd.Series(question.hypothesis(rival).labels, surveys))
             yield SEVERAL_STOCKS(

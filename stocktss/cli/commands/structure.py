@@ -22,9 +22,9 @@ from stocktss.cli._structure_files import (
     NamedFile,
     needs_cv,
     read_data,
-    read_neighbours,
     read_places,
     read_priors,
+    surveys_of,
 )
 from stocktss.cli._terminal import say
 from stocktss.cli._values import named_numbers
@@ -41,13 +41,13 @@ _COUNT = {"type": whole_number(), "metavar": "N"}
 _PAIRS: dict[str, Any] = {"type": named_numbers, "action": "append"}
 # Each of these flags means something only beside the one that it is listed under.
 _DEPENDENTS = {
-    "search": ("max_stocks", "neighbours", "coast", "max_groupings", "max_subsets"),
+    "search": ("max_stocks", "max_groupings", "max_subsets"),
     "bootstrap": ("top", "bootstrap_method", "classical"),
-    "power": ("power_years", "power_drop", "power_errors"),
+    "power": ("power_years", "power_drop", "power_errors", "power_add"),
 }
 _ONLY_FOR = {
-    "probabilities": "prior prior_weight tolerance",
-    "aicc": "u Q R B method max_groupings max_subsets bootstrap calibrate power leave_one_out drop_last_years max_fits",
+    "probabilities": "prior prior_weight together sample timing cruise tolerance power_add",
+    "aicc": "u Q R B method max_groupings max_subsets bootstrap calibrate persistence",
 }
 
 
@@ -67,8 +67,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--only", choices=["probabilities", "aicc"], help="find only one of the two answers")
     _add_priors(parser.add_argument_group("the probabilities").add_argument)
     _add_forms(parser.add_argument_group("the grid of models, for AICc").add_argument)
-    _add_search(parser.add_argument_group("searching all groupings").add_argument)
-    _add_checks(parser.add_argument_group("how sure the ranking is").add_argument)
+    _add_search(
+        parser.add_argument_group(
+            "searching all groupings, or for a better one than those listed"
+        ).add_argument
+    )
+    _add_checks(parser.add_argument_group("how sure the answer is").add_argument)
     add_reading_flags(parser, "indices", "indices_at_age", "hypotheses", "covariate", "catches")
     add_shared(parser)
 
@@ -78,6 +82,23 @@ def _add_priors(add: Callable[..., object]) -> None:
     add("--prior", **_PAIRS, metavar="NAME=VALUE", help=f"change a prior, {examples}; repeatable")
     weight = "its weight beforehand (default 1); repeatable"
     add("--prior-weight", **_PAIRS, metavar="HYPOTHESIS=X", help=weight)
+    odds = "odds from other evidence that two surveys see one stock; 0 and inf are rules; repeatable"
+    add("--together", nargs=3, action="append", metavar=("SURVEY", "SURVEY", "ODDS"), help=odds)
+    fish = "the fish of each stock in a sample of a mixed survey, such as --sample channel WS=37 NS=63; repeatable"
+    add("--sample", nargs=3, action="append", metavar=("SURVEY", "STOCK=N", "STOCK=N"), help=fish)
+    add(
+        "--timing",
+        **_PAIRS,
+        metavar="SURVEY=F",
+        help="the fraction of the year when it runs (default 0); repeatable",
+    )
+    add(
+        "--cruise",
+        nargs="+",
+        action="append",
+        metavar="SURVEY",
+        help="series cut from one cruise; repeatable",
+    )
     add("--tolerance", type=float, metavar="X", help="the Monte Carlo error to keep within (default 0.01)")
 
 
@@ -113,10 +134,12 @@ def _add_checks(add: Callable[..., object]) -> None:
     add("--power-years", **many, **_COUNT, help="also with N more years")
     add("--power-drop", **many, metavar="SURVEY", help="also without this survey")
     add("--power-errors", **many, type=float, metavar="X", help="also with the errors' SD multiplied by X")
+    proposed = "also with a new survey like this one; a row of --hypotheses may place it by its NAME"
+    add("--power-add", **many, metavar="[NAME=]SURVEY", help=proposed)
     persisting = "the yearly correlation of simulated survey errors (default: as the data show)"
     add("--persistence", type=float, metavar="RHO", help=persisting)
-    add("--leave-one-out", action="store_true", help="rank again without each survey")
-    add("--drop-last-years", **_COUNT, help="rank again without the last 1 to N years")
+    add("--leave-one-out", action="store_true", help="answer again without each survey")
+    add("--drop-last-years", **_COUNT, help="answer again without the last 1 to N years")
     add("--max-fits", **_COUNT, help="refuse a step of more fits (default 1000000)")
 
 
@@ -132,7 +155,8 @@ def run(args: argparse.Namespace) -> None:
     data = read_data(args)
     places = read_places(args, data["indices"])
     cautions = [] if args.by_age else index_cautions(args, data["indices"])
-    results = [_weigh(args, data)] if args.only == "probabilities" else _rank_and_check(args, data)
+    _check_later_steps(args, data["indices"])
+    results = _weigh(args, data) if args.only == "probabilities" else _rank_and_check(args, data)
     if args.out:
         from stocktss.report.structure.answer import ranking_page
         from stocktss.report.structure.evidence import probabilities_page
@@ -145,28 +169,31 @@ def run(args: argparse.Namespace) -> None:
         write_results(args, *results, pages=pages, cautions=cautions, inputs=inputs)
 
 
-def _weigh(args: argparse.Namespace, data: dict[str, Any]) -> "Findings":
+def _weigh(args: argparse.Namespace, data: dict[str, Any]) -> "list[Findings]":
     from stocktss.structure import structure_probabilities
 
     options = _given(args, "transform", "zeros", "seed", "tolerance")
-    if args.search:
-        options |= {"max_stocks": args.max_stocks or 3, "neighbours": read_neighbours(args, data["indices"])}
+    options["max_stocks"] = args.max_stocks or 3
     found = structure_probabilities(**data, priors=read_priors(args), **options, **workers(args))
     say(found.summary())
-    return found
+    return [found, *_ask_further(args, found, data)]
 
 
 def _rank_and_check(args: argparse.Namespace, data: dict[str, Any]) -> "list[Findings]":
-    from stocktss.structure.ranking import with_probabilities
+    from stocktss.structure.ranking import probabilities_of, with_probabilities
 
-    _check_later_steps(args, data["indices"])
     ranking = _rank(args, data)
     found = args.only is None and _probabilities(args, ranking)
     if args.bootstrap:
         options = _given(args, "top", "classical", method="bootstrap_method")
         ranking = ranking.bootstrap(args.bootstrap, **options, **_work(args))
     say(ranking := with_probabilities(ranking, found))
-    return [ranking, *_ask_further(args, ranking)]
+    results: list[Findings] = [ranking]
+    if args.calibrate:
+        results.append(ranking.calibrate(args.calibrate, **_work(args), **_given(args, "persistence")))
+        say(f"\n{results[-1]}")
+    answers = [each for each in (probabilities_of(ranking), ranking) if each is not None]
+    return results + [found for answer in answers for found in _ask_further(args, answer, data)]
 
 
 def _probabilities(args: argparse.Namespace, ranking: "Ranking") -> "StructureProbabilities | bool":
@@ -231,12 +258,18 @@ def _check_by_age(args: argparse.Namespace) -> None:
 
 def _check_later_steps(args: argparse.Namespace, indices: "pd.DataFrame") -> None:
     """Refuse now what would otherwise fail after the ranking and its bootstrap."""
-    from stocktss.structure.data.inputs import match_names
+    from stocktss.structure.trials import read_scenarios
 
-    match_names(args.power_drop or (), indices.columns, "survey", "the indices")
     for scale in args.power_errors or ():
         check_number("--power-errors", scale, 0, strict=True)
-    check_count("--drop-last-years", args.drop_last_years or 1, 1, max(len(indices) - 3, 1))
+    list(read_scenarios(surveys_of(args, indices), (), args.power_drop or (), (), _proposed(args)))
+    years = indices["year"].nunique() if args.by_age else len(indices)
+    check_count("--drop-last-years", args.drop_last_years or 1, 1, max(years - 3, 1))
+
+
+def _proposed(args: argparse.Namespace) -> dict[str, str]:
+    parts = (text.rpartition("=") for text in args.power_add or ())
+    return {name or f"another {like}": like for name, _, like in parts}
 
 
 def _given(args: argparse.Namespace, *alike: str, **flags: str) -> dict[str, Any]:
@@ -255,26 +288,26 @@ def _rank(args: argparse.Namespace, data: dict[str, Any]) -> "Ranking":
     options = _given(args, "transform", "zeros", "u", "Q", "R", "B", "method", "max_fits") | workers(args)
     if args.search:
         options |= _given(args, "max_stocks", "max_groupings", "max_subsets", "seed")
-        return search_structures(**data, neighbours=read_neighbours(args, data["indices"]), **options)
+        return search_structures(**data, **options)
     return compare_structures(**data, **options)
 
 
-def _ask_further(args: argparse.Namespace, ranking: "Ranking") -> "Iterator[Findings]":
+def _ask_further(
+    args: argparse.Namespace, answer: "Ranking | StructureProbabilities", data: dict[str, Any]
+) -> "Iterator[Findings]":
     """Print each further answer as it comes."""
-    from stocktss.structure import structure_power
+    from stocktss.structure import Ranking, structure_power
     from stocktss.structure.checks.sensitivity import describe_cases
 
-    work = _work(args) | _given(args, "persistence")
-    if args.calibrate:
-        yield (calibration := ranking.calibrate(args.calibrate, **work))
-        say(f"\n{calibration}")
     if args.power:
         options = _given(args, extra_years="power_years", drop="power_drop", error_scale="power_errors")
-        yield (power := structure_power(ranking, n=args.power, **options, **work))
+        own = {"add": _proposed(args), "hypotheses": data.get("hypotheses")}
+        options |= _given(args, "persistence") if isinstance(answer, Ranking) else own
+        yield (power := structure_power(answer, n=args.power, **options, **_work(args)))
         say(f"\n{power}")
     if args.leave_one_out:
-        yield (cases := ranking.leave_one_out(**workers(args)))
+        yield (cases := answer.leave_one_out(**workers(args)))
         say(f"\n{describe_cases(cases)}")
     if args.drop_last_years:
-        yield (cases := ranking.drop_last_years(args.drop_last_years, **workers(args)))
+        yield (cases := answer.drop_last_years(args.drop_last_years, **workers(args)))
         say(f"\n{describe_cases(cases)}")

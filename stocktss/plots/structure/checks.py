@@ -13,8 +13,7 @@ from stocktss.plots._layout import label, named_rows, rows_height, single
 from stocktss.plots._style import BLUE, GREY, INK, ORANGE, RED
 from stocktss.plots.structure.answer import TOP, best_of, rows_and_shares
 from stocktss.structure.checks.calibration import Calibration
-from stocktss.structure.checks.sensitivity import hypothesis_deltas, is_sensitivity_table
-from stocktss.structure.grid.fit import TIE
+from stocktss.structure.checks.sensitivity import hypothesis_scores, is_by_aicc, is_sensitivity_table, leaders
 from stocktss.structure.power import Power
 from stocktss.structure.ranking import Ranking
 
@@ -72,8 +71,8 @@ def _make_room_for_a_tail(ax: Axes, far: pd.Series, usual: pd.Series, name: str)
 def penalties(ranking: Ranking) -> Figure:
     assert ranking.penalties is not None
     models = ranking.table.loc[ranking.penalties.columns]
-    leaders = models.sort_values("aicb", kind="stable").drop_duplicates("hypothesis").index[:_MOST_CELLS]
-    models = models.loc[sorted({*models.index[:4], *leaders})]
+    firsts = models.sort_values("aicb", kind="stable").drop_duplicates("hypothesis").index[:_MOST_CELLS]
+    models = models.loc[sorted({*models.index[:4], *firsts})]
     draws, rows = ranking.penalties[models.index], np.arange(len(models))
     spread = ranking.penalty_summary().loc[models.index]
     low, high = spread["2.5%"], spread["97.5%"]
@@ -132,8 +131,9 @@ def _first_truths(power: Power) -> str:
     "power",
     of=Power,
     caption=lambda power: (
-        f"Which hypothesis has the lowest AICc in {power.n} studies simulated from each "
-        f"truth, with the real surveys' gaps. Bold cells are right answers.{_first_truths(power)}"
+        f"Which hypothesis {'is the most probable' if power.fit_method == 'probability' else 'has the lowest AICc'} "
+        f"in {power.n} studies simulated from each truth, with the real surveys' gaps. "
+        f"Bold cells are right answers.{_first_truths(power)}"
     ),
 )
 def power_table(power: Power, *, scenario: str | None = None) -> Figure:
@@ -150,8 +150,9 @@ def power_table(power: Power, *, scenario: str | None = None) -> Figure:
     "scenarios",
     of=Power,
     caption=lambda power: (
-        f"How often the truth wins under each scenario. With {power.n} studies, a share has "
-        f"a Monte Carlo error of up to {50 / power.n**0.5:.0f} points.{_first_truths(power)}"
+        f"How often the truth wins by {'probability' if power.fit_method == 'probability' else 'AICc'} under each "
+        f"scenario. With {power.n} studies, a share has a Monte Carlo error of up to {50 / power.n**0.5:.0f} points."
+        f"{_first_truths(power)}"
     ),
     when=lambda power: len(_scenarios_of(power)) > 1,
 )
@@ -165,17 +166,26 @@ def scenarios(power: Power) -> Figure:
 
 def _sensitivity_caption(table: pd.DataFrame) -> str:
     cases = "without each survey" if table.index.name == "without" else "with the data ending earlier"
-    count = hypothesis_deltas(table).shape[1]
+    count = hypothesis_scores(table).shape[1]
+    shown = (
+        "AICc units behind the leader, which is" if is_by_aicc(table) else "probability, with the leader's"
+    )
     return (
-        f"The ranking {cases}: each hypothesis's AICc units behind the leader, which is in bold. One dark "
-        f"column means a steady answer.{best_of(count, _MOST_CELLS)}"
+        f"The answer {cases}: each hypothesis's {shown} in bold. One dark column means a steady answer."
+        f"{best_of(count, _MOST_CELLS)}"
     )
 
 
 @figure("sensitivity", of=pd.DataFrame, caption=_sensitivity_caption, when=is_sensitivity_table)
 def sensitivity(table: pd.DataFrame) -> Figure:
-    behind, shades = hypothesis_deltas(table).iloc[:, :_MOST_CELLS], SHADES.reversed()
-    leads = behind < TIE
-    fig, ax = heat_map(behind, "ΔAICc", ".1f", limits=(0, _FAR_BEHIND), cmap=shades, extend="max", bold=leads)
+    scores = hypothesis_scores(table).iloc[:, :_MOST_CELLS]
+    leads = leaders(table)[scores.columns]
+    if is_by_aicc(table):
+        shades = SHADES.reversed()
+        fig, ax = heat_map(
+            scores, "ΔAICc", ".1f", limits=(0, _FAR_BEHIND), cmap=shades, extend="max", bold=leads
+        )
+    else:
+        fig, ax = heat_map(scores, "Probability", ".0%", bold=leads)
     ax.set(xlabel="Hypothesis", ylabel="Without" if table.index.name == "without" else "Last year")
     return fig

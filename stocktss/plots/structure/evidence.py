@@ -9,8 +9,9 @@ from stocktss.plots._layout import legend, panels, rows_height, single
 from stocktss.plots._marks import band, series_styles
 from stocktss.plots._style import BLUE, INK
 from stocktss.plots._time import time_axis, time_name, times
+from stocktss.plots.marss.values import EFFECT_OF_ONE_SD, forest
 from stocktss.plots.structure.answer import TOP, best_of, name_hypotheses, percents
-from stocktss.structure.evidence.result import StructureProbabilities
+from stocktss.structure.evidence.result import StructureProbabilities, has_effects
 
 _IN_ROWS = 5  # stocks that are drawn one above the other, each with its own legend
 
@@ -60,13 +61,14 @@ def n_stocks(found: StructureProbabilities) -> Figure:
     of=StructureProbabilities,
     caption=lambda found: (
         f"Each stock's abundance under {found.table.index[0]}, with its 95% band, averaged over the unknown "
-        "variances and growth rates. Points are its surveys' indices, scaled onto it."
+        "variances and growth rates. Points are the indices of the surveys that see it alone, scaled onto it."
     ),
     when=lambda found: not found.settings["by_age"],
 )
 def paths(found: StructureProbabilities, *, hypothesis: str | None = None, level: float = 0.95) -> Figure:
     table, indices = found.paths(hypothesis, level=level), found.scaled_indices(hypothesis)
     stocks = found.groupings[hypothesis or found.table.index[0]]
+    stocks = stocks[stocks.isin(table.index.unique("stock"))]
     in_rows = stocks.nunique() <= _IN_ROWS and stocks.value_counts().max() <= 14
     height = max(2.1, 0.5 + 0.185 * stocks.value_counts().max()) if in_rows else None
     columns, xlabel, ylabel = 1 if in_rows else None, time_name(indices.index), "Abundance over its mean"
@@ -90,3 +92,27 @@ def paths(found: StructureProbabilities, *, hypothesis: str | None = None, level
             )
     time_axis(axes, indices.index)
     return fig
+
+
+@figure(
+    "survey_trends",
+    of=StructureProbabilities,
+    caption="The growth of the stock that each survey sees, over that survey's years, with its 95% interval. It is "
+    "averaged over the hypotheses, by their probabilities.",
+    when=lambda found: not found.settings["by_age"],
+)
+def survey_trends(found: StructureProbabilities, *, level: float = 0.95) -> Figure:
+    return forest({"": found.survey_trends(level=level)}, "Mean yearly change in log abundance")
+
+
+@figure(
+    "effects",
+    of=StructureProbabilities,
+    caption=lambda found: (
+        f"The covariates' effects on each stock under {found.table.index[0]}, with 95% intervals."
+    ),
+    when=has_effects,
+)
+def effects(found: StructureProbabilities, *, hypothesis: str | None = None, level: float = 0.95) -> Figure:
+    table = found.effects(hypothesis, level=level)
+    return forest({"": table.set_axis([" on ".join(key) for key in table.index])}, EFFECT_OF_ONE_SD)

@@ -27,8 +27,10 @@ def sentences(flags: Iterable[str], names: Iterable[object] = ()) -> list[str]:
 
 
 def result_page(found: Findings, title: str, *caveats: str, prefix: str = "", **parts: Any) -> Page:
-    """A result's answer, its cautions and then ``caveats``, all its figures, and the other ``parts`` of a Page."""
-    return usual_page(found, title, prefix=prefix, cautions=[*sentences(found.cautions), *caveats], **parts)
+    """A result's answer, its cautions, general ``caveats``, all its figures, and the other ``parts`` of a Page."""
+    return usual_page(
+        found, title, *caveats, prefix=prefix, **{"cautions": sentences(found.cautions)} | parts
+    )
 
 
 def parameter_table(fit: MARSSFit, title: str) -> Table:
@@ -95,7 +97,7 @@ def intervals_page(table: pd.DataFrame) -> Page:
         title="Estimates from a MARSS model",
         answer=f"These are estimates of {len(names):,} series for {span(table.index)}, each "
         f"with its {interval_name(table)}. In {span(table.index[-1:])}, {', '.join(ends)}.",
-        cautions=[_GIVEN_THE_MODEL, _AS_KNOWN],
+        remarks=[_GIVEN_THE_MODEL, _AS_KNOWN],
         figures=charts(table),
         tables=[Table("Estimates", long_form(table, "series"), max_rows=300)],
     )

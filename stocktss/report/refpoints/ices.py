@@ -75,7 +75,8 @@ def comparison_page(result: IcesComparison) -> Page:
         title=titled(_TITLE, first.stock) if one_stock else _TITLE,
         terms=ADVICE,
         answer=result.answer,
-        cautions=[*result.cautions, RECRUITMENT, ASSESSMENT],
+        cautions=result.cautions,
+        remarks=[RECRUITMENT, ASSESSMENT],
         figures=[*charts(result), *charts(first.stock if one_stock else stocks)[:1]],
         tables=[
             mixed_table("Side by side", table.rename(index=advice.NAMES).T.set_axis(result.marked_labels)),

@@ -11,7 +11,7 @@ from stocktss.report.marss.fit import parameter_table, sentences, tests_table
 from stocktss.report.structure.evidence import NOT_PROOF, ONLY_THESE, ROWS, probabilities_page, stock_map
 from stocktss.structure.evidence.result import StructureProbabilities
 from stocktss.structure.evidence.wording import disagreement, stocks_in_words, terms_of
-from stocktss.structure.ranking import Ranking, probabilities_of, with_probabilities
+from stocktss.structure.ranking import OF_AICC, Ranking, probabilities_of, with_probabilities
 from stocktss.text import listed, short_percent, span
 
 _OF_THE_RANKING = ("ranking", "aicb", "groupings")
@@ -36,15 +36,20 @@ def ranking_page(
     if (found := probabilities_of(whole)) is None:
         return _aicc_page(whole, places)
     first, second = probabilities_page(found, places, whole), _aicc_page(whole, None, found.table.index[0])
-    cautions = [f"AICc: {caution}" for caution in second.cautions if caution not in first.cautions]
-    return join([first, replace(second, cautions=cautions)])
+    cautions = [
+        caution for caution in second.cautions if caution not in sentences(found.cautions, _names(ranking))
+    ]
+    return join([first, replace(second, cautions=(), asides={OF_AICC: cautions})])
+
+
+def _names(ranking: Ranking) -> list[object]:
+    return [*ranking.hypotheses.index, *ranking.groupings.index]
 
 
 def _aicc_page(ranking: Ranking, places: pd.DataFrame | None, described: str | None = None) -> Page:
     fit, kinds = ranking.preferred, kinds_of(ranking)
     tests, (maps, unmapped) = fit.residual_tests(), stock_map(ranking, places)
     stocks = "" if ranking.hypotheses.index[0] == described else f"\n\n{_leader_in_words(ranking)}"
-    names = [*ranking.hypotheses.index, *fit.y.columns]
     rival = "" if described is None else disagreement(described, ranking.hypotheses)
     titles = {name: name.replace("_", " ").capitalize() for name in ranking.settings} | _SETTINGS
     parameters = parameter_table(fit, "Parameters of the preferred model")
@@ -56,7 +61,8 @@ def _aicc_page(ranking: Ranking, places: pd.DataFrame | None, described: str | N
         title="Stock structure",
         terms=terms_of(ranking.groupings),
         answer=f"By AICc: {ranking.answer} {rival}".strip() + stocks,
-        cautions=[*sentences(ranking.cautions, names), *unmapped, NOT_PROOF, ONLY_THESE],
+        cautions=sentences(ranking.cautions, _names(ranking)),
+        remarks=[*unmapped, NOT_PROOF, ONLY_THESE],
         figures=[*drawn(*_OF_THE_RANKING), *maps, *drawn(*_OF_THE_MODELS, *_BACKGROUND)],
         tables=[*_ranking_tables(ranking), parameters, tests_table(tests)],
         inputs=_inputs(ranking),

@@ -1,14 +1,19 @@
 """The pages of a calibration, a power study, and rankings on less data."""
 
+from typing import Any
+
 import pandas as pd
 
 from stocktss import terms
 from stocktss.report._page import Page, Table, page
-from stocktss.report.marss.fit import result_page
+from stocktss.report.marss.fit import result_page, sentences
 from stocktss.report.structure.answer import NOT_PROOF
+from stocktss.results import Findings
 from stocktss.structure.checks.calibration import Calibration
-from stocktss.structure.checks.sensitivity import as_rerankings, is_sensitivity_table
+from stocktss.structure.checks.sensitivity import as_rerankings, is_by_aicc, is_sensitivity_table
 from stocktss.structure.power import Power
+from stocktss.structure.ranking import OF_AICC
+from stocktss.text import short_percent
 
 
 def _settings(found: Calibration | Power, purpose: str, count: int) -> dict[str, object]:
@@ -18,32 +23,57 @@ def _settings(found: Calibration | Power, purpose: str, count: int) -> dict[str,
 @page(of=Calibration)
 def calibration_page(found: Calibration) -> Page:
     settings = _settings(found, "calibration", len(found.chance_leads))
-    return result_page(found, "Calibration of a lead", NOT_PROOF, terms=terms.STRUCTURE, settings=settings)
+    return _by(True, found, "Calibration of a lead", settings=settings)
+
+
+def _by(aicc: bool, found: Findings, title: str, *remarks: str, prefix: str = "", **parts: Any) -> Page:
+    """What AICc found has its cautions apart."""
+    own = {"cautions": (), "asides": {OF_AICC: sentences(found.cautions)}} if aicc else {}
+    return result_page(
+        found, title, *remarks, NOT_PROOF, prefix=prefix, terms=terms.STRUCTURE, **own, **parts
+    )
 
 
 @page(of=Power)
 def power_page(power: Power) -> Page:
-    table = power.power.join(power.rivals)
+    table, aicc = power.power.join(power.rivals), power.fit_method != "probability"
     table = table.droplevel("scenario") if len(table.index.unique("scenario")) == 1 else table
     note = "The share of simulated studies that the truth wins, and its Monte Carlo error."
-    formats = {"power": ".0%", "se": ".1%", "rival_wins": ".0%"}
-    return result_page(
+    note += (
+        "" if aicc else " Probability is the truth's on average, and settled the share in which it has 95%."
+    )
+    formats = dict.fromkeys(["power", "rival_wins", "probability", "settled"], ".0%") | {"se": ".1%"}
+    return _by(
+        aicc,
         power,
         "Power to find a stock structure",
         "Power takes each fitted model as the truth. Where a hypothesis was fitted with nearly identical "
         "stocks, low power says that they are alike, not that the surveys are poor.",
-        NOT_PROOF,
-        terms=terms.STRUCTURE,
-        tables=[Table("Power", table, note=note, formats=formats, max_rows=60)],
+        prefix="" if aicc else "probable_",
+        tables=[
+            Table(
+                f"Power by {'AICc' if aicc else 'probability'}",
+                table,
+                note=note,
+                formats=formats,
+                max_rows=60,
+            )
+        ],
         settings=_settings(power, "each truth", power.n),
     )
 
 
 @page(of=pd.DataFrame, when=is_sensitivity_table)
 def sensitivity_page(table: pd.DataFrame) -> Page:
-    found, by_survey = as_rerankings(table), table.index.name == "without"  # it may be a part of a result
-    title = "The ranking without each survey" if by_survey else "The ranking with the data ending earlier"
-    note = "The lead is in AICc units. Hypotheses that become the same model lead together."
-    tables = [Table(title, table[["leader", "lead"]], note=note, formats={"lead": ".1f"})]
-    prefix = f"{found.attrs['name']}_"
-    return result_page(found, title, NOT_PROOF, prefix=prefix, terms=terms.STRUCTURE, tables=tables)
+    found, aicc = as_rerankings(table), is_by_aicc(table)  # it may be a part of a result
+    cases = "without each survey" if table.index.name == "without" else "with the data ending earlier"
+    title, column = (
+        (f"The ranking by AICc {cases}", "lead") if aicc else (f"The probabilities {cases}", "probability")
+    )
+    note = f"{'The lead is in AICc units. ' * aicc}Hypotheses that become the same model lead together."
+    tables = [
+        Table(
+            title, table[["leader", column]], note=note, formats={"lead": ".1f", "probability": short_percent}
+        )
+    ]
+    return _by(aicc, found, title, prefix=f"{found.attrs['name']}_", tables=tables)

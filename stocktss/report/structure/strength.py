@@ -38,7 +38,8 @@ def strength_page(result: YearClassStrength) -> Page:
         title="Year classes",
         terms=YEAR_CLASSES,
         answer=result.answer,
-        cautions=[*sentences(result.cautions, result.surveys.index), _AS_SEEN],
+        cautions=sentences(result.cautions, result.surveys.index),
+        remarks=[_AS_SEEN],
         figures=charts(result),
         tables=[
             surveys_table("Surveys", result.surveys),

@@ -34,7 +34,8 @@ def fit_page(fit: SurveyFit) -> Page:
         title=f"Survey index: {fit.name}" if fit.name else "Survey index",
         terms=terms.SURVEY,
         answer=f"{index.answer} {fit.answer}",
-        cautions=[*index.cautions, *means.cautions, *_LIMITS],
+        cautions=[*index.cautions, *means.cautions],
+        remarks=_LIMITS,
         figures=charts(fit),
         tables=[
             Table("Index", index.assign(stratified=means["estimate"]).join(fit.raw_means), formats=_FORMATS),
@@ -96,7 +97,8 @@ def index_page(table: pd.DataFrame) -> Page:
         title="Survey indices" if several else "Survey index",
         terms=terms.SURVEY,
         answer=index.answer,
-        cautions=[*index.cautions, *_LIMITS],
+        cautions=index.cautions,
+        remarks=_LIMITS,
         figures=charts(table, "index"),
         tables=_side_by_side(table, overview) if several else [Table("Index", table, formats=_FORMATS)],
         inputs={"Years": f"{overview['first'].min()} to {overview['last'].max()}"},
@@ -116,7 +118,7 @@ def _side_by_side(table: pd.DataFrame, overview: pd.DataFrame) -> list[Table]:
 @page(of=Mesh)
 def mesh_page(mesh: Mesh) -> Page:
     limit = "The triangles among the hauls must be smaller than the range of the fields fitted on them."
-    return Page(title="Survey mesh", answer=mesh.answer, cautions=[limit], figures=charts(mesh))
+    return Page(title="Survey mesh", answer=mesh.answer, remarks=[limit], figures=charts(mesh))
 
 
 def _parameters(fit: SurveyFit, title: str) -> Table:

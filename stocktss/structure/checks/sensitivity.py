@@ -1,26 +1,34 @@
-"""Does a ranking hang on one survey, or on the last few years? Rank the real data again without them."""
+"""Does an answer hang on one survey, or on the last few years? Rank or weigh the real data again without them."""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from stocktss.arrays import Array
 from stocktss.errors import InputError, check_count
 from stocktss.parallel import Workers
 from stocktss.results import Tables
-from stocktss.results.codes import WEAK_LEAD
+from stocktss.results.codes import FAILED_REFITS, WEAK_LEAD
 from stocktss.results.frames import ResultFrame
 from stocktss.stats import criteria
 from stocktss.structure.data.study import Hypothesis, Study
 from stocktss.structure.grid.fit import TIE, fit_grid
-from stocktss.structure.grid.tabulation import CLOSE
-from stocktss.text import counted, listed
+from stocktss.structure.grid.tabulation import CLOSE, FAIR
+from stocktss.text import counted, listed, percent, short_percent
 
-Case = tuple[Study, list[Hypothesis]]
+
+class Cases(NamedTuple):
+    labels: pd.Index
+    studies: list[tuple[Study, list[Hypothesis]]]
 
 
 class Rerankings(ResultFrame):
     """What ``leave_one_out`` and ``drop_last_years`` return: a DataFrame with a row for each case.
 
-    Its columns are the ``leader``, its ``lead`` in AICc units, and each hypothesis's ΔAICc as ``delta_NAME``.
+    From probabilities, its columns are the ``leader``, its ``probability``, and each hypothesis's as ``p_NAME``.
+    From a ranking, they are the ``leader``, its ``lead`` in AICc units, and each one's ΔAICc as ``delta_NAME``.
     """
 
     @property
@@ -32,26 +40,25 @@ class Rerankings(ResultFrame):
         return {self.attrs["name"]: pd.DataFrame(self)}
 
 
-def leave_one_out(study: Study, hypotheses: list[Hypothesis], workers: Workers) -> Rerankings:
+def without_each_survey(study: Study, hypotheses: list[Hypothesis]) -> Cases:
     if len(study.surveys) < 2:
         raise InputError("Leaving a survey out needs at least two surveys.")
-    cases = {name: study.with_surveys(study.surveys != name, hypotheses) for name in study.surveys}
-    return _compare(cases, "without", workers)
+    studies = [study.with_surveys(study.surveys != name, hypotheses) for name in study.surveys]
+    return Cases(pd.Index(list(study.surveys), name="without"), studies)
 
 
-def drop_last_years(study: Study, hypotheses: list[Hypothesis], years: int, workers: Workers) -> Rerankings:
-    cases = {}
+def without_last_years(study: Study, hypotheses: list[Hypothesis], years: int) -> Cases:
+    studies = []
     for dropped in range(1, check_count("years", years, 1, max(len(study.y) - 3, 1)) + 1):
         rows = np.arange(len(study.y) - dropped)
         shorter = study.at_rows(rows, rows)
-        surveyed = np.count_nonzero(~np.isnan(shorter.y), axis=0) > 0
-        cases[shorter.years[-1]] = shorter.with_surveys(surveyed, hypotheses)
-    return _compare(cases, "last_year", workers)
+        studies.append(shorter.with_surveys(np.count_nonzero(~np.isnan(shorter.y), axis=0) > 0, hypotheses))
+    return Cases(pd.Index([each.years[-1] for each, _ in studies], name="last_year"), studies)
 
 
-def _compare(cases: dict[object, Case], label: str, workers: Workers) -> Rerankings:
+def by_aicc(cases: Cases, workers: Workers) -> Rerankings:
     rows = []
-    for study, hypotheses in cases.values():
+    for study, hypotheses in cases.studies:
         for hypothesis in hypotheses:
             study.check_covariates(hypothesis)
         outcomes = fit_grid(study, study.candidates(hypotheses), workers)
@@ -61,25 +68,71 @@ def _compare(cases: dict[object, Case], label: str, workers: Workers) -> Reranki
         tied = behind < TIE
         rows.append([" = ".join(behind.index[tied]), behind[~tied].min(), *behind])
     columns = ["leader", "lead", *(f"delta_{name}" for name in behind.index)]
-    return as_rerankings(pd.DataFrame(rows, pd.Index(list(cases), name=label), columns))
+    return as_rerankings(pd.DataFrame(rows, cases.labels, columns))
+
+
+def by_probability(
+    cases: Cases, weigh: Callable[[Study, list[Hypothesis]], tuple[Array, bool]], leader: str
+) -> Rerankings:
+    """``weigh`` gives a case's probabilities, and whether they can be trusted. If not, its row is empty."""
+    names, rows, faults = pd.Index([each.name for each in cases.studies[0][1]]), [], list[InputError]()
+    for study, hypotheses in cases.studies:
+        try:
+            for hypothesis in hypotheses:
+                study.check_covariates(hypothesis)
+            chances, trusted = weigh(study, hypotheses)
+        except InputError as fault:
+            chances, trusted, faults = np.zeros(0), False, [*faults, fault]
+        tied = np.isclose(chances, chances.max(initial=0), rtol=1e-9)
+        rows.append(
+            [" = ".join(names[tied]), chances.max(), *chances]
+            if trusted
+            else ["", *[np.nan] * (1 + len(names))]
+        )
+    if len(faults) == len(rows):
+        raise faults[0]
+    table = pd.DataFrame(rows, cases.labels, ["leader", "probability", *(f"p_{name}" for name in names)])
+    table.attrs["leader"] = leader
+    return as_rerankings(table)
 
 
 def as_rerankings(table: pd.DataFrame) -> Rerankings:
     """The table with its answer and cautions, which later edits leave as they are."""
-    found, weak = Rerankings(table), table["lead"] < CLOSE
-    flags = (WEAK_LEAD(f"the lead is under {CLOSE:g} AICc units {_cases(weak)}"),) if weak.any() else ()
-    name = "leave_one_out" if table.index.name == "without" else "drop_last_years"
-    found.attrs = {"name": name, "answer": _steadiness(table), "flags": flags}
+    found, name, flags = (
+        Rerankings(table),
+        "leave_one_out" if table.index.name == "without" else "drop_last_years",
+        [],
+    )
+    leads = leaders(table)
+    usual = table.attrs["leader"] if table.attrs.get("leader") in leads else str(leads.sum().idxmax())
+    if is_by_aicc(table):
+        weak, doubt = table["lead"] < CLOSE, f"the lead is under {CLOSE:g} AICc units"
+    else:
+        weak, doubt, name = table["probability"] < FAIR, "the surveys cannot tell", f"probable_{name}"
+    flags += [WEAK_LEAD(f"{doubt} {_cases(weak)}")] if weak.any() else []
+    if (failed := ~leads.any(axis=1)).any():
+        flags.append(
+            FAILED_REFITS(f"there is no answer {_cases(failed)}: too few data are left, or it did not settle")
+        )
+    found.attrs = {
+        "name": name,
+        "leader": usual,
+        "answer": _steadiness(table, leads[~failed], usual),
+        "flags": tuple(flags),
+    }
     return found
 
 
-def _steadiness(table: pd.DataFrame) -> str:
-    leads = hypothesis_deltas(table) < TIE
-    name, cases = leads.sum().idxmax(), counted(len(table), "case")
-    tied = (leads[name] & (leads.sum(axis=1) > 1)).sum()
-    left_out = "one survey" if table.index.name == "without" else "the last years"
-    answer = f"With {left_out} left out, {name} leads in {leads[name].sum()} of {cases}"
+def _steadiness(table: pd.DataFrame, leads: pd.DataFrame, name: str) -> str:
+    tied, left_out = (leads[name] & (leads.sum(axis=1) > 1)).sum(), table.index.name == "without"
+    answer = (
+        f"By {'AICc' if is_by_aicc(table) else 'probability'}, with {'one survey' if left_out else 'the last years'} "
+        f"left out, {name} leads in {leads[name].sum()} of {counted(len(leads), 'case')}"
+    )
     answer += f" ({tied} of them in a tie)." if tied else "."
+    if not is_by_aicc(table) and len(leads):
+        low, high = map(percent, table[f"p_{name}"].agg(["min", "max"]))
+        answer += f" It has {low if low == high else f'from {low} to {high}'}."
     return answer if leads[name].all() else f"{answer} It does not lead {_cases(~leads[name])}."
 
 
@@ -89,20 +142,45 @@ def _cases(chosen: pd.Series) -> str:
 
 
 def describe_cases(table: pd.DataFrame) -> str:
-    """The leader and its lead in each case, as lines of text."""
-    title = "Without each survey:" if table.index.name == "without" else "With the data ending earlier:"
-    shown = table[["leader", "lead"]].reset_index()
-    text = shown.to_string(index=False, float_format="{:.1f}".format, max_colwidth=32, na_rep="-")
-    return f"{title}\n{text}"
+    """The leader of each case, with its lead or its probability, as lines of text."""
+    title = "Without each survey" if table.index.name == "without" else "With the data ending earlier"
+    by, column, form = (
+        ("AICc", "lead", "{:.1f}".format)
+        if is_by_aicc(table)
+        else ("probability", "probability", short_percent)
+    )
+    text = (
+        table[["leader", column]]
+        .reset_index()
+        .to_string(index=False, float_format=form, max_colwidth=32, na_rep="-")
+    )
+    return f"{title}, by {by}:\n{text}"
+
+
+def is_by_aicc(table: pd.DataFrame) -> bool:
+    return "lead" in table
 
 
 def is_sensitivity_table(table: pd.DataFrame) -> bool:
     """Whether it is shaped as the tables of ``leave_one_out`` and ``drop_last_years`` are."""
-    named = table.index.name in ("without", "last_year") and {"leader", "lead"} <= set(table.columns)
-    return named and not hypothesis_deltas(table).empty
+    named = table.index.name in ("without", "last_year") and "leader" in table
+    return named and bool({"lead", "probability"} & set(table)) and not _scores(table).empty
 
 
-def hypothesis_deltas(table: pd.DataFrame) -> pd.DataFrame:
-    """Each hypothesis's ΔAICc: those that lead in some case first, and then by their median."""
-    found = table.filter(regex="^delta_").rename(columns=lambda name: name.removeprefix("delta_"))
-    return found.iloc[:, np.lexsort([found.median(), ~(found.min() < TIE)])]
+def _scores(table: pd.DataFrame) -> pd.DataFrame:
+    prefix = "delta_" if is_by_aicc(table) else "p_"
+    return table.filter(regex=f"^{prefix}").rename(columns=lambda name: name.removeprefix(prefix))
+
+
+def leaders(table: pd.DataFrame) -> pd.DataFrame:
+    """Whether each hypothesis leads in each case."""
+    scores = _scores(table)
+    return scores < TIE if is_by_aicc(table) else scores.ge(table["probability"] * (1 - 1e-9), axis=0)
+
+
+def hypothesis_scores(table: pd.DataFrame) -> pd.DataFrame:
+    """Each hypothesis's ΔAICc or probability: those that lead in some case first, and then by their median."""
+    scores = _scores(table)
+    return scores.iloc[
+        :, np.lexsort([scores.median() * (1 if is_by_aicc(table) else -1), ~leaders(table).any()])
+    ]

@@ -134,9 +134,13 @@ def as_grouping(stocks: list[int], n: int) -> Grouping:
     return tuple(next(k for k, bits in enumerate(ordered) if bits >> i & 1) for i in range(n))
 
 
+def stock_bits(grouping: Grouping) -> list[int]:
+    return [sum(1 << i for i, own in enumerate(grouping) if own == k) for k in range(max(grouping) + 1)]
+
+
 def nearby(grouping: Grouping, links: Neighbours, most: int) -> list[Grouping]:
     """The allowed groupings that move one survey, or merge two stocks."""
-    stocks = [sum(1 << i for i, own in enumerate(grouping) if own == k) for k in range(max(grouping) + 2)]
+    stocks = [*stock_bits(grouping), 0]
     moves = [(1 << i, k) for i in range(len(grouping)) for k in range(len(stocks))]
     found = []
     for moved, target in moves + [(bits, k) for bits in stocks for k in range(len(stocks))]:

@@ -10,6 +10,7 @@ from stocktss.errors import InputError, InputWarning, suggest, warn
 from stocktss.names import name_key
 from stocktss.structure.data.forms import names_only
 from stocktss.structure.data.inputs import by_key, match_names
+from stocktss.structure.data.mixtures import check_label, mixture
 from stocktss.structure.data.study import Hypothesis, Study
 from stocktss.text import listed
 
@@ -19,15 +20,15 @@ HypothesesLike: TypeAlias = (
 )
 
 
-def read_hypotheses(given: HypothesesLike, study: Study, by_age: bool = False) -> list[Hypothesis]:
+def read_hypotheses(given: HypothesesLike, study: Study) -> list[Hypothesis]:
     """Rows to spare are named, unless they may be the areas of a covariate that was not given."""
-    table = _hypothesis_table(given, study.surveys)
+    table = hypothesis_table(given, study.surveys)
     by_key("hypotheses", table.columns)
     survey_rows = match_names(study.surveys, table.index, "survey", "hypotheses")
     areas = [covariate.columns for covariate in study.by_area.values()]
     area_rows = [match_names(names, table.index, "area", "hypotheses") for names in areas]
     used = {*survey_rows, *(row for rows in area_rows for row in rows)}
-    if (area_rows or by_age) and len(used) < len(table):
+    if (area_rows or study.at_age) and len(used) < len(table):
         spare = listed(name for row, name in enumerate(table.index) if row not in used)
         fault = "These rows of the hypotheses match no survey or area"
         warn(f"{fault}, and are not used: {spare}.", InputWarning)
@@ -36,7 +37,7 @@ def read_hypotheses(given: HypothesesLike, study: Study, by_age: bool = False) -
     return hypotheses
 
 
-def _hypothesis_table(given: HypothesesLike, surveys: pd.Index) -> pd.DataFrame:
+def hypothesis_table(given: HypothesesLike, surveys: pd.Index) -> pd.DataFrame:
     if isinstance(given, Mapping):
         columns = {}
         for name, labels in given.items():
@@ -67,20 +68,25 @@ def _read_column(
     labels = [
         "" if pd.isna(cell) else spellings.setdefault(name_key(cell), str(cell).strip()) for cell in column
     ]
-    areas = {row for rows in area_rows for row in rows}
+    areas, seen = {row for rows in area_rows for row in rows}, tuple(labels[row] for row in survey_rows)
     surveyed = {label for row, label in enumerate(labels) if row not in areas or row in survey_rows}
     for row in [*survey_rows, *areas]:
-        unit = str(column.index[row])
-        if not labels[row]:
+        unit, label = str(column.index[row]), labels[row]
+        if not label:
             rule = "Every hypothesis must place it."
             raise InputError(f"The hypothesis {name!r} gives {unit!r} no stock. {rule}")
-        if labels[row] not in surveyed:
+        check_label(label, seen, f"The hypothesis {name!r} gives {unit!r} the label")
+        if (mixed := mixture(label, seen)) and row in areas and not mixed.share:
             raise InputError(
-                f"The hypothesis {name!r} puts the area {unit!r} in {labels[row]!r}, a stock with no survey."
-                f"{suggest(labels[row], surveyed)}"
+                f"The hypothesis {name!r} puts the area {unit!r} in {label!r}. Its covariate can only be split by "
+                f"known shares, as in '0.4*{mixed.first}+0.6*{mixed.second}'."
             )
-    by_area = tuple(tuple(labels[row] for row in rows) for rows in area_rows)
-    return Hypothesis(name, tuple(labels[row] for row in survey_rows), by_area)
+        if label not in surveyed and not mixed:
+            raise InputError(
+                f"The hypothesis {name!r} puts the area {unit!r} in {label!r}, a stock with no survey."
+                f"{suggest(label, surveyed)}"
+            )
+    return Hypothesis(name, seen, tuple(tuple(labels[row] for row in rows) for rows in area_rows))
 
 
 def check_hypotheses(study: Study, hypotheses: list[Hypothesis]) -> None:

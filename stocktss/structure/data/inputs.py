@@ -13,6 +13,7 @@ from stocktss.marss.specification.arguments import refuse_empty_series
 from stocktss.names import name_key
 from stocktss.results.cautions import Caution, Cautions
 from stocktss.results.codes import UNCODED
+from stocktss.structure.data.copies import check_copies
 from stocktss.structure.data.forms import KNOWN, Axes
 from stocktss.structure.data.study import Study
 from stocktss.tables import TableLike, as_table, covariate_table, every_year, on_years, refuse_cells
@@ -44,7 +45,7 @@ def read_study(
 ) -> Study:
     check_choice("method", method, ["auto", "em"])
     check_choice("transform", transform, ["log", "log-z", "none"])
-    if has_ages(indices):
+    if is_at_age(indices):
         raise InputError(
             "These indices are at age, and a ranking by AICc takes years by surveys. Weigh them by their year classes "
             "with structure_probabilities, or sum them over their ages."
@@ -52,7 +53,8 @@ def read_study(
     given, own_cv = _estimates_and_cvs(indices)
     table = _read_indices(given, transform, check_choice("zeros", zeros, ["error", "gap"]))
     y = table.to_numpy() if transform == "none" else np.log(table.to_numpy())
-    known, spreads = None, None
+    copies = check_copies({str(name): y[:, [i]] for i, name in enumerate(table)}, transform == "none")
+    known, spreads, cautions = None, None, (*copies, *_cautions(indices))
     try:
         known = _known_variances(table, given.index, own_cv if cv is None else cv, transform)
         unused = "by the AICc models, since no form of R is 'known', 'known + equal' or 'known + unequal'."
@@ -78,13 +80,13 @@ def read_study(
         for name, values in _named("by_area", by_area).items()
     }
     _check_covariate_names([*common, *areas])
-    y, notes = np.array(y, order="C"), (_cautions(indices), read_gear_changes(gear_changes, table), spreads)
+    y, notes = np.array(y, order="C"), (cautions, read_gear_changes(gear_changes, table), spreads)
     return Study(
         y, years, table.columns, known, common, areas, axes, transform, len(years), *notes, None, method
     )
 
 
-def has_ages(table: object) -> TypeGuard[pd.DataFrame]:
+def is_at_age(table: object) -> TypeGuard[pd.DataFrame]:
     """Whether it is a long table at age, and not years by surveys."""
     labels = (
         {*map(name_key, [*table.columns, *table.index.names])} if isinstance(table, pd.DataFrame) else set()

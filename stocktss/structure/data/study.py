@@ -1,15 +1,15 @@
 """A study's checked data, and the MARSS model of each candidate for them.
 
-Each stock is a state, and each survey sees one stock. A shared covariate is z-scored, and has one effect on
-all stocks. A by-area covariate is summed over each stock's areas and then z-scored, with an effect per stock.
-A change of gear adds a step to its survey's offset.
+Each stock is a state, and each survey sees one stock or a weighted mean of two. A shared covariate is z-scored, and
+has one effect on all stocks. A by-area covariate is summed over each stock's areas and then z-scored, with an effect
+per stock. A change of gear adds a step to its survey's offset.
 """
 
 import functools
 import itertools
 import string
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,19 +19,22 @@ from numpy.typing import NDArray
 from stocktss.arrays import Array
 from stocktss.errors import InputError
 from stocktss.marss.specification.arguments import Specification
-from stocktss.marss.specification.notation import Labels, Pattern, indicator, scaling
+from stocktss.marss.specification.notation import Cells, Labels, Pattern
 from stocktss.results.cautions import Cautions
 from stocktss.structure.data.forms import AR1, FREE_RHO, Axes, distinct_forms, error_pattern, state_pattern
+from stocktss.structure.data.mixtures import Mixture, mixture
 from stocktss.tables import later_years
 
 STOCK_LETTERS = string.ascii_uppercase
+
+_RECENT = 4  # last years whose gaps added years repeat, which keeps two-year cycles
 
 Step = tuple[int, int, str]  # in an offset: the survey's column, the first row, and a name
 
 
 class Hypothesis(NamedTuple):
     name: str
-    labels: Labels  # the stock of each survey
+    labels: Labels  # the stock of each survey, or its mixture of two
     areas: tuple[Labels, ...] = ()  # for each by-area covariate, the stock of each area
 
     @classmethod
@@ -41,17 +44,44 @@ class Hypothesis(NamedTuple):
         return cls("".join(labels), labels)
 
     @property
+    def mixtures(self) -> Mapping[int, Mixture]:
+        """By the survey's place."""
+        return _read_labels(self.labels)[0]
+
+    @property
     def stocks(self) -> Labels:
-        return tuple(dict.fromkeys(self.labels))
+        return _read_labels(self.labels)[1]
 
     @property
     def n_stocks(self) -> int:
-        return len(set(self.labels))
+        return len(self.stocks)
 
     @property
     def grouping(self) -> tuple[int, ...]:
-        """Each survey's stock by number, so that hypotheses that differ only in their labels are equal."""
-        return tuple(map(self.stocks.index, self.labels))
+        """Each survey's stock by number, whatever the labels. Mixtures have the numbers after the stocks'."""
+        return _read_labels(self.labels)[2]
+
+    @property
+    def form(self) -> tuple[object, ...]:
+        """What hypotheses have in common if they differ only in their labels."""
+        parts = (
+            (i, {(self.stocks.index(x), self.share(self.labels[i], x)) for x in m[:2]})
+            for i, m in self.mixtures.items()
+        )
+        return self.grouping, tuple((i, frozenset(own)) for i, own in parts)
+
+    def share(self, label: str, stock: str) -> float:
+        """The part of an area with this label that belongs to the stock."""
+        if (mixed := mixture(label, self.labels)) and mixed.share and label not in self.stocks:
+            return {mixed.first: mixed.share, mixed.second: 1 - mixed.share}.get(stock, 0.0)
+        return float(label == stock)
+
+
+@functools.lru_cache(maxsize=1024)
+def _read_labels(labels: Labels) -> tuple[dict[int, Mixture], Labels, tuple[int, ...]]:
+    mixtures = {i: mixed for i, label in enumerate(labels) if (mixed := mixture(label, labels))}
+    stocks = tuple(dict.fromkeys(label for i, label in enumerate(labels) if i not in mixtures))
+    return mixtures, stocks, tuple(map([*stocks, *dict.fromkeys(labels[i] for i in mixtures)].index, labels))
 
 
 class Candidate(NamedTuple):
@@ -79,8 +109,18 @@ class Study:
     cautions: Cautions = ()  # that came with the indices
     gear_changes: tuple[tuple[str, int], ...] = ()  # a survey, and the first row of its new gear
     spreads: pd.Series | None = None  # the SD by which each survey's log index was divided, if it was
-    links: tuple[int, ...] | None = None  # in a search, each survey's neighbours as bits
+    links: tuple[int, ...] | None = None  # each survey's neighbours as bits
     method: str = "auto"  # by which its models are fitted, as for an Estimator
+    timing: Mapping[str, float] = field(default_factory=dict)  # fractions of the year; by default zero
+    cruises: tuple[tuple[str, ...], ...] = ()  # the surveys that share each
+    at_age: Mapping[str, pd.DataFrame] | None = (
+        None  # each survey's years by ages; y then only marks its years
+    )
+
+    @property
+    def neighbours(self) -> tuple[int, ...]:
+        """``links``, or all with all."""
+        return self.links or ((1 << len(self.surveys)) - 1,) * len(self.surveys)
 
     def candidates(
         self, hypotheses: Iterable[Hypothesis], covariates: Labels | None = None
@@ -126,8 +166,8 @@ class Study:
         columns = [(name, -1, values) for name, values in self.shared.items() if name in chosen]
         for (name, values), labels in zip(self._area_values.items(), hypothesis.areas, strict=False):
             for j, stock in enumerate(hypothesis.stocks):
-                if name in chosen and stock in labels:
-                    columns.append((f"{name}.{stock}", j, values @ [label == stock for label in labels]))
+                if name in chosen and any(shares := [hypothesis.share(label, stock) for label in labels]):
+                    columns.append((f"{name}.{stock}", j, values @ shares))
         names, owners, series = zip(*columns, strict=True) if columns else ((), (), ())
         return names, owners, np.array(series).reshape(len(columns), len(self.y)).T
 
@@ -171,6 +211,11 @@ class Study:
     def errors(self) -> dict[str, Pattern]:
         return {form: error_pattern(form, self._names, self.known) for form in self.axes.R}
 
+    def later_rows(self, added: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """For ``at_rows``: added years repeat the gaps of the last few, and recycle the covariates."""
+        steps, recent = len(self.y), min(_RECENT, len(self.y))
+        return np.r_[:steps, steps - recent + np.arange(added) % recent], np.arange(steps + added) % steps
+
     def at_rows(self, rows: NDArray[np.intp], covariate_rows: NDArray[np.intp]) -> "Study":
         """A shorter or longer study, whose years copy these rows of the surveys and of the covariates."""
         years = self.years.append(later_years(self.years, max(len(rows) - len(self.y), 0)))[: len(rows)]
@@ -185,7 +230,7 @@ class Study:
     ) -> tuple["Study", list[Hypothesis]]:
         known = None if self.known is None else self.known[:, kept]
         y = np.ascontiguousarray(self.y[:, kept])
-        study = replace(self, y=y, surveys=self.surveys[kept], known=known)
+        study = replace(self, y=y, surveys=self.surveys[kept], known=known, links=None)
         return study, [h._replace(labels=tuple(itertools.compress(h.labels, kept))) for h in hypotheses]
 
 
@@ -193,14 +238,26 @@ class Study:
 def _observation(
     labels: Labels, surveys: Labels, steps: tuple[Step, ...], years: int
 ) -> tuple[Pattern, Pattern]:
-    """Z and a, which varies in time if it has steps."""
-    Z, n = indicator(labels)[0], len(surveys)
-    a = scaling(Z, surveys)
-    if not steps:
-        return Z, a
-    terms = [*((i, 0, surveys[i]) for i in a.entry), *steps]
+    """Z, which has the shares of any mixtures; and a, which is zero for each stock's first survey but for its steps."""
+    (mixtures, stocks, grouping), n, loadings = _read_labels(labels), len(surveys), Cells()
+    for i, label in enumerate(labels):
+        parts = {label: {"": 1.0}}
+        if mixed := mixtures.get(i):
+            share = {"": mixed.share} if mixed.share else {"": 0.0, share_name(surveys[i], mixed): 1.0}
+            rest = {name: (name == "") - value for name, value in share.items()}
+            parts = {mixed.first: share, mixed.second: rest}
+        loadings += [(i * len(stocks) + stocks.index(stock), cell) for stock, cell in parts.items()]
+    terms = [
+        *((i, 0, surveys[i]) for i in range(n) if i in mixtures or grouping.index(grouping[i]) < i),
+        *steps,
+    ]
+    years = years if steps else 1
     cells = [(t * n + i, {name: 1.0}) for i, first, name in terms for t in range(first, years)]
-    return Z, Pattern.from_cells((years, n, 1), cells)
+    return Pattern.from_cells((1, n, len(stocks)), loadings), Pattern.from_cells((years, n, 1), cells)
+
+
+def share_name(survey: str, mixed: Mixture) -> str:
+    return f"{mixed.first} in {survey}"
 
 
 @functools.lru_cache(maxsize=256)

@@ -4,11 +4,11 @@ One engine serves two models. In both, a survey gives Gaussian terms in some var
 
 totals/, ages/     the two models, with their priors and their checks of each survey
 model, priors      what the engine needs of a model, and the priors as weighted nodes
-integrals          given a node for each variance, the exact integral over everything else
-stocks             one stock's evidence, by importance sampling of the nodes
-sharing            a grouping's evidence: the product over its stocks, times a weight for what they share
+outside            priors that hold other evidence: on hypotheses, pairs of surveys and the shares of mixtures
+integrals, joint   given a node for each variance and link, the exact integral over everything else
+importance         the sum over the nodes, by importance sampling from many starts
 posterior          the probabilities of listed groupings, or of all by subsets, with their Monte Carlo errors
 chains, sampling   the same by MCMC, where the subsets are too many; and a look for better, unlisted groupings
-draws              each stock's variables under one grouping
-question, run      from a study to its model, and from the model to the ``result`` and its ``wording``
+question, weighing from a study to its model, and from that to its probabilities
+run                from those to the ``result``, with its checks and its ``wording``
 """

@@ -11,42 +11,53 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktss.arrays import Array
-from stocktss.structure.data.groupings import Neighbours, members, pieces
-from stocktss.structure.evidence.integrals import Nodes, logliks, logliks_with
-from stocktss.structure.evidence.model import EvidenceModel, SurveyGroup
+from stocktss.parallel import stop_if_asked
+from stocktss.structure.data.groupings import members, pieces
+from stocktss.structure.evidence.integrals import Nodes, log_integrals
+from stocktss.structure.evidence.model import EvidenceModel
+from stocktss.structure.evidence.posterior import GroupingPrior
 
 _NODES_TRIED = 12  # nodes that a survey tries in each stock
 
 
 class ChainState(NamedTuple):
     stocks: dict[int, int]  # each stock's node, by its bits
-    nodes: Nodes  # each survey's row of the model's terms
+    nodes: Nodes  # each survey's
 
 
 class GroupingChain:
-    """A grouping into k stocks has the prior weight exp(−log_counts[k]). The last k there is the most."""
+    """A grouping into k stocks has the prior weight exp(−log_counts[k]), times its odds, up to the last k there."""
 
     def __init__(
         self,
         model: EvidenceModel,
-        links: Neighbours,
+        prior: GroupingPrior,
         log_counts: Array,
         state: ChainState,
         rng: np.random.Generator,
     ) -> None:
-        self.model, self.links, self.log_counts, self.rng = model, links, log_counts, rng
+        self.model, self.prior, self.links, self.log_counts, self.rng = (
+            model,
+            prior,
+            prior.links,
+            log_counts,
+            rng,
+        )
         self.stocks, self.nodes = dict(state.stocks), state.nodes.copy()
-        self._process = model.process(SurveyGroup(0), model.priors)
-        self._all_adjacent = all(link.bit_count() == len(links) for link in links)
+        self._process = model.lone_process
+        self._all_adjacent = all(link.bit_count() == len(self.links) for link in self.links)
         broad = np.exp(model.errors.log_weights / 2)
         self._broad_cdf = np.cumsum(broad / broad.sum())[:-1]
 
     def sweep(self, splits: int) -> ChainState:
         """Move every survey and stock, and try this many ``splits`` or mergers."""
         for survey in range(len(self.nodes)):
+            stop_if_asked()
             self._move(survey)
         for bits in self.stocks:
-            shares = logliks_with(self._process, self._survey_terms(bits)) + self.model.processes.log_weights
+            shares = (
+                log_integrals(self._process + self._survey_terms(bits)) + self.model.processes.log_weights
+            )
             self.stocks[bits] = self._choose(shares)
         for _ in range(splits):
             self.split_or_merge()
@@ -54,22 +65,21 @@ class GroupingChain:
 
     def _move(self, survey: int) -> None:
         """Draw a survey's stock and node, among its present node and a few from a broad law."""
-        home, bit, count = self._stock_of(survey), 1 << survey, len(self.model.errors.nodes)
+        home, bit = self._stock_of(survey), 1 << survey
         self.stocks[home - bit] = self.stocks.pop(home)
         options = [home - bit]
         if home != bit and (self._all_adjacent or len(pieces(home - bit, self.links)) == 1):
             options = [bits for bits in self.stocks if bits & self.links[survey]]
         tried = np.searchsorted(self._broad_cdf, self.rng.random(_NODES_TRIED))
-        tried[0] = self.nodes[survey] % count
+        tried[0] = self.nodes[survey]
         totals = np.array([self._total(bits, self.stocks[bits]) for bits in options])
-        places = np.repeat(np.arange(len(options)), _NODES_TRIED)
-        pairs = np.column_stack([places, np.tile(survey * count + tried, len(options))])
-        shares = (
-            logliks(totals, self.model.surveys, pairs).reshape(-1, _NODES_TRIED)
-            - _log_integrals(totals)[:, None]
+        joined = (totals[:, None] + self.model.terms(survey, tried)).reshape(-1, totals.shape[1])
+        gains = [self.prior.of(bits + bit) - self.prior.of(bits) for bits in options] - log_integrals(totals)
+        shares = log_integrals(joined).reshape(-1, _NODES_TRIED) + gains[:, None]
+        chosen, node = divmod(
+            self._choose((shares + self.model.errors.log_weights[tried] / 2).ravel()), _NODES_TRIED
         )
-        shares += self.model.errors.log_weights[tried] / 2
-        chosen, self.nodes[survey] = pairs[self._choose(shares.ravel())]
+        self.nodes[survey] = tried[node]
         self.stocks[options[chosen] + bit] = self.stocks.pop(options[chosen])
 
     def split_or_merge(self) -> None:
@@ -96,8 +106,9 @@ class GroupingChain:
     def _log_split_odds(self, sides: list[int], nodes: tuple[int, int], k: int) -> float:
         """The log posterior odds of two stocks against their union, with which there are k."""
         parts = zip([*sides, sum(sides)], [*nodes, nodes[0]], strict=True)
-        one, other, whole = _log_integrals(np.array([self._total(bits, node) for bits, node in parts]))
-        return one + other - whole - self.log_counts[k + 1] + self.log_counts[k]
+        one, other, whole = log_integrals(np.array([self._total(bits, node) for bits, node in parts]))
+        odds = sum(map(self.prior.of, sides)) - self.prior.of(sum(sides))
+        return one + other - whole + odds - self.log_counts[k + 1] + self.log_counts[k]
 
     def _allocate(
         self, whole: int, seeds: tuple[int, int], nodes: tuple[int, int], wanted: int = 0
@@ -105,16 +116,21 @@ class GroupingChain:
         """Grow two sides from the seeds, and give the log chance of that; ``wanted`` forces the first side."""
         sides, log_chance = [1 << seed for seed in seeds], 0.0
         totals = np.array([self._total(bits, node) for bits, node in zip(sides, nodes, strict=True)])
-        before, edge = _log_integrals(totals), self.links[seeds[0]] | self.links[seeds[1]]
+        before, edge = log_integrals(totals.copy()), self.links[seeds[0]] | self.links[seeds[1]]
         while near := members(edge & whole & ~sum(sides)):
             survey = near[self.rng.integers(len(near))]
-            node = self.nodes[survey]
-            after = logliks(totals, self.model.surveys, np.array([[0, node], [1, node]]))
-            shares = np.where([bool(bits & self.links[survey]) for bits in sides], after - before, -math.inf)
+            term = self.model.terms([survey], self.nodes[survey])[0]
+            after, odds = (
+                log_integrals(totals + term),
+                [self.prior.of(x | 1 << survey) - self.prior.of(x) for x in sides],
+            )
+            shares = np.where(
+                [bool(bits & self.links[survey]) for bits in sides], after - before + odds, -math.inf
+            )
             side = 1 - (wanted >> survey & 1) if wanted else self._choose(shares)
             log_chance += shares[side] - np.logaddexp(*shares)
             sides[side], before[side] = sides[side] | 1 << survey, after[side]
-            totals[side] += self.model.surveys[node]
+            totals[side] += term
             edge |= self.links[survey]
         return sides, log_chance
 
@@ -122,7 +138,10 @@ class GroupingChain:
         return next(bits for bits in self.stocks if bits >> survey & 1)
 
     def _survey_terms(self, bits: int) -> Array:
-        return self.model.surveys[self.nodes[members(bits)]].sum(axis=0)
+        own = np.array(members(bits), np.int64)
+        return (
+            self.model.terms(own, self.nodes[own]).sum(axis=0) if bits else np.zeros(self._process.shape[1])
+        )
 
     def _total(self, bits: int, node: int) -> Array:
         return self._process[node] + self._survey_terms(bits)
@@ -131,11 +150,7 @@ class GroupingChain:
         return int(np.argmax(log_shares + self.rng.gumbel(size=log_shares.size)))
 
 
-def _log_integrals(totals: Array) -> Array:
-    return logliks_with(totals, np.zeros(totals.shape[1]))
-
-
 def start_at(model: EvidenceModel, stocks: list[int]) -> ChainState:
     """These stocks, with every node at its prior's peak."""
-    nodes = np.arange(model.sizes.surveys) * len(model.errors.nodes) + model.errors.log_weights.argmax()
+    nodes = np.full(model.sizes.surveys, model.errors.log_weights.argmax())
     return ChainState(dict.fromkeys(stocks, int(model.processes.log_weights.argmax())), nodes)

@@ -1,12 +1,16 @@
 """Probabilities of stock structure."""
 
-from stocktss.results.cautions import Code
+from stocktss.results.cautions import Caution, Code
+from stocktss.results.codes import AUTOCORRELATED
+from stocktss.structure.codes import NEAR_COPY, SAME_GROUPING
 
 HANGS_ON_PRIORS = Code("hangs_on_priors", "Wider or narrower priors overturn the answer.")
 AT_MAX_STOCKS = Code(
     "at_max_stocks", "The most stocks that a search allows is also the most probable number."
 )
-IMPRECISE = Code("imprecise_probabilities", "The integration did not reach its tolerance.")
+IMPRECISE = Code(
+    "imprecise_probabilities", "The integration did not reach its tolerance, so nothing is claimed."
+)
 UNLISTED = Code("unlisted_grouping", "A grouping that is not among the hypotheses is far more probable.")
 UNSEARCHED = Code("unsearched_groupings", "The study is too large to look for a better, unlisted grouping.")
 LITTLE_OVERLAP = Code("little_overlap", "A survey hardly overlaps any other, so the data cannot place it.")
@@ -19,3 +23,20 @@ SHIFTED_AGES = Code(
 )
 SEVERAL_STOCKS = Code("several_stocks", "Surveys that were taken as one stock's seem to see several.")
 STRAYS = Code("survey_strays", "A survey does not follow the rest of its stock.")
+
+_GRAVEST = [
+    x.name
+    for x in (IMPRECISE, NEAR_COPY, OUTLIER, SHIFTED_AGES, UNLISTED, HANGS_ON_PRIORS, AT_MAX_STOCKS, STEP)
+]
+MINOR_HEADING = "Already allowed for"
+_MINOR = [x.name for x in (LITTLE_OVERLAP, TRACKS_NONE, SAME_GROUPING, AUTOCORRELATED)]
+
+
+def is_minor(caution: Caution) -> bool:
+    """Whether the probabilities already allow for it, so that it could not change them."""
+    return caution.code in _MINOR
+
+
+def rank(caution: Caution) -> int:
+    """Those that could most change the answer come first."""
+    return _GRAVEST.index(caution.code) if caution.code in _GRAVEST else len(_GRAVEST) + is_minor(caution)

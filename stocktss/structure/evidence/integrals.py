@@ -4,13 +4,11 @@ A *term* is a symmetric matrix M that stands for the density exp(−v′Mv/2), w
 triangle is kept, row after row. Densities multiply by adding their terms. Integrating over the last variable
 is one step of Gaussian elimination, which leaves the term of the others at the front of the same array.
 
-Stocks that share shocks or covariate effects z have terms in (1, z, d). Each stock's d is integrated out, the
-terms in (1, z) are added, and z is integrated out.
-
 The matrices are small, so several are eliminated side by side, as the columns of a block (cells, lanes).
 """
 
 import functools
+import itertools
 import math
 from typing import Any
 
@@ -21,7 +19,9 @@ from stocktss.arrays import Array
 from stocktss.jit import inline, kernel, loop
 from stocktss.linalg import copy_vector
 
-Nodes = NDArray[np.int64]  # (draws, members): the node of a stock's process, then those of its surveys
+Nodes = NDArray[
+    np.int64
+]  # (draws, members): for each member of a ``Joint``, which of its rule's nodes it has
 
 triangle = functools.lru_cache(maxsize=8)(np.tril_indices)  # the row and column of each cell of a term
 
@@ -61,54 +61,78 @@ def _integrate(block: Array, kept: int, scratch: Array) -> None:
                 _subtract(block[_start(i) + j], factors, block[row + j])
 
 
-@loop
-def _gather(process: Array, surveys: Array, nodes: Nodes, places: Nodes, total: Array, seen: Array) -> None:
-    """total = the process's term, plus the surveys' terms at their ``places``."""
-    copy_vector(process[nodes[0]], total)
-    copy_vector(surveys[nodes[1]], seen)
-    for k in range(2, nodes.size):
-        term = surveys[nodes[k]]
-        for cell in range(seen.size):
-            seen[cell] += term[cell]
-    for cell in range(seen.size):
-        total[np.uint64(places[cell])] += seen[cell]
+@kernel
+def integrate(terms: Array, kept: int, cells: int) -> None:
+    """Integrate each term over all but its first ``kept`` variables. Only its first ``cells`` are written back."""
+    lanes = min(_LANES, len(terms))
+    block, scratch = np.empty((terms.shape[1], lanes)), np.empty((2, lanes))
+    for first in range(0, len(terms), lanes):
+        used = min(lanes, len(terms) - first)
+        for lane in range(used):
+            copy_vector(terms[first + lane], block[:, lane])
+        _integrate(block, kept, scratch)
+        for lane in range(used):
+            copy_vector(block[:cells, lane], terms[first + lane, :cells])
 
 
 @kernel
-def integrate_steps(process: Array, surveys: Array, nodes: Nodes, places: Nodes, cells: int) -> Array:
-    """Add the terms that each row of nodes picks, integrate over d, and return the first ``cells`` of each sum.
-
-    ``places`` says where each cell of a survey's term lies in a term of the process.
-    """
-    lanes, kept = min(_LANES, len(nodes)), _size(process.shape[1]) - _size(surveys.shape[1]) + 1
-    block, scratch = np.empty((process.shape[1], lanes)), np.empty((2, lanes))
-    total, seen, terms = np.empty(len(block)), np.empty(surveys.shape[1]), np.empty((len(nodes), cells))
-    for first in range(0, len(nodes), lanes):
-        used = min(lanes, len(nodes) - first)
-        for lane in range(used):
-            _gather(process, surveys, nodes[first + lane], places, total, seen)
-            copy_vector(total, block[:, lane])
-        _integrate(block, kept, scratch)
-        for lane in range(used):
-            copy_vector(block[:cells, lane], terms[first + lane])
-    return terms
+def _add_terms(totals: Array, terms: Array, rows: Nodes, places: Nodes) -> None:
+    summed = np.empty(places.size)
+    for draw in range(len(totals)):
+        copy_vector(terms[rows[draw, 0], : places.size], summed)
+        for k in range(1, rows.shape[1]):
+            term = terms[rows[draw, k]]
+            for cell in range(places.size):
+                summed[cell] += term[cell]
+        total = totals[draw]
+        for cell in range(places.size):
+            total[np.uint64(places[cell])] += summed[cell]
 
 
-def logliks(process: Array, surveys: Array, nodes: Nodes) -> Array:
-    """The log of the integral over all variables, of terms that have the same ones."""
-    return -0.5 * integrate_steps(process, surveys, nodes, np.arange(process.shape[1]), 1)[:, 0]
+def add_terms(totals: Array, terms: Array, rows: Nodes, *variables: range) -> None:
+    """Add to each total the terms that its row of ``rows`` picks. ``variables`` says which of its own theirs are."""
+    rows = np.ascontiguousarray(rows, np.int64).reshape(len(totals), -1)
+    _add_terms(totals, np.ascontiguousarray(terms), rows, _places(variables))
 
 
-def logliks_with(terms: Array, other: Array) -> Array:
-    """The log of the integral of each of ``terms``, with one other added to it."""
-    return logliks(terms, other[None], paired_with_first(np.arange(len(terms))))
+@functools.lru_cache(maxsize=64)
+def _places(variables: tuple[range, ...]) -> Nodes:
+    """Where each cell of a term in these variables lies."""
+    every = np.array([each for run in variables for each in run], np.int64)
+    ends = [every[each] for each in triangle(every.size)]
+    return start_of(np.maximum(*ends)) + np.minimum(*ends)
 
 
-def paired_with_first(rows: Nodes) -> Nodes:
-    """Nodes that add the first term of a second table to these rows of a first."""
-    nodes = np.zeros((len(rows), 2), np.int64)
-    nodes[:, 0] = rows
-    return nodes
+def runs(*sizes: int) -> list[range]:
+    """Variables that follow the 1 of a term, in runs of these sizes."""
+    return list(itertools.starmap(range, itertools.pairwise(itertools.accumulate(sizes, initial=1))))
+
+
+def log_integrals(totals: Array) -> Array:
+    """Over all the variables of each term, which is overwritten."""
+    integrate(totals, 1, 1)
+    return -0.5 * totals[:, 0]
+
+
+@loop
+def _substitute(terms: Array, size: int, first: Array, second: Array, found: Array) -> None:
+    whole = _size(terms.shape[1])
+    for k in range(len(terms)):
+        term, own = terms[k], found[k]
+        for i in range(whole + size):
+            row, outer = (i, first[k] if i >= whole - size else 1.0) if i < whole else (i - size, second[k])
+            for j in range(i + 1):
+                column, inner = (
+                    (j, first[k] if j >= whole - size else 1.0) if j < whole else (j - size, second[k])
+                )
+                own[_start(i) + j] = outer * inner * term[_start(max(row, column)) + min(row, column)]
+
+
+def substituted(terms: Array, size: int, first: Array, second: Array) -> Array:
+    """Terms whose last ``size`` variables are first · x₁ + second · x₂, as terms that end in x₁ and x₂."""
+    found = np.empty((len(terms), start_of(math.isqrt(2 * terms.shape[1]) + size)))
+    _substitute(terms, size, first, second, found)
+    return found
 
 
 def log_densities(terms: Array, values: Array) -> Array:
@@ -117,16 +141,31 @@ def log_densities(terms: Array, values: Array) -> Array:
     return terms @ (values[:, rows] * values[:, columns] * np.where(rows == columns, -0.5, -1.0)).T
 
 
-def draw_all(process: Array, surveys: Array, nodes: Nodes, rng: np.random.Generator | None) -> Array:
-    """(1, variables) drawn from each sum of terms that have the same ones; without ``rng``, their mean."""
-    terms = integrate_steps(process, surveys, nodes, np.arange(process.shape[1]), process.shape[1])
-    return draw_rest(terms, np.ones((len(nodes), 1)), rng)
+@loop
+def fill_posteriors(logliks: Array, log_prior: Array, laws: Array, first: int) -> None:
+    """Turn each column of ``logliks`` into a row of ``laws``, from its column ``first`` on. Most nodes stay at zero."""
+    for row in range(len(laws)):
+        law, highest, total = laws[row, first : first + log_prior.size], -math.inf, 0.0
+        for node in range(law.size):
+            highest = max(highest, logliks[node, row] + log_prior[node])
+        for node in range(law.size):
+            gap = logliks[node, row] + log_prior[node] - highest
+            if gap > -16:
+                law[node] = math.exp(gap)
+                total += law[node]
+        for node in range(law.size):
+            law[node] /= total
 
 
-def places_after(skipped: int, size: int) -> Nodes:
-    """Where each cell of a term in (1, d) lies in a term in (1, z, d), for ``size`` of d and ``skipped`` of z."""
-    rows, columns = (np.where(each, each + skipped, 0) for each in triangle(1 + size))
-    return (start_of(rows) + columns).astype(np.int64)
+def normal_terms(variances: Array, slopes: Array | None = None) -> Array:
+    """For each row, the term in (1, z, x) of independent x ~ N(slopes · z, variances); with no slopes, in (1, x)."""
+    z = 1 + np.arange(variances.shape[1])
+    x = z if slopes is None else z + z.size
+    terms = np.zeros((len(variances), start_of(1 + z.size * (1 if slopes is None else 2))))
+    terms[:, 0], terms[:, start_of(x) + x] = np.log(2 * math.pi * variances).sum(axis=1), 1 / variances
+    if slopes is not None:
+        terms[:, start_of(x) + z], terms[:, start_of(z) + z] = -slopes / variances, slopes**2 / variances
+    return terms
 
 
 def start_of(rows: Any) -> Any:
@@ -146,12 +185,21 @@ def unpack(terms: Array) -> Array:
     return matrices
 
 
+@loop
+def _solve_rest(terms: Array, values: Array, known: int) -> None:
+    """Turn the standard normal values after the first ``known`` into draws. Rows take the terms in turn."""
+    for draw in range(len(values)):
+        term, own = terms[draw % len(terms)], values[draw]
+        for i in range(known, own.size):
+            row, pull = term[_start(i) : _start(i + 1)], 0.0
+            for j in range(i):
+                pull += row[j] * own[j]
+            own[i] = own[i] / math.sqrt(row[i]) - pull / row[i]
+
+
 def draw_rest(terms: Array, known: Array, rng: np.random.Generator | None) -> Array:
     """Extend each row of ``known``, the first variables of an integrated term, by a draw of the rest, or their mean."""
-    values = np.zeros((len(terms), math.isqrt(2 * terms.shape[1])))
-    values[:, : known.shape[1]] = known
-    for i in range(known.shape[1], values.shape[1]):
-        row = terms[:, i * (i + 1) // 2 :][:, : i + 1]
-        mean = -(row[:, :i] * values[:, :i]).sum(axis=1) / row[:, i]
-        values[:, i] = mean if rng is None else mean + rng.standard_normal(len(terms)) / np.sqrt(row[:, i])
+    shape = len(known), math.isqrt(2 * terms.shape[1]) - known.shape[1]
+    values = np.hstack([known, np.zeros(shape) if rng is None else rng.standard_normal(shape)])
+    _solve_rest(terms, values, known.shape[1])
     return values

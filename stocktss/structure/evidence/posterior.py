@@ -1,6 +1,8 @@
 """The probabilities of groupings: of those listed, or of all by the recursion over subsets.
 
-A rough pass shows which stocks and groupings matter. These get more draws, until the probabilities are precise.
+A grouping's evidence is estimated whole. Or, where there are thousands of groupings or many stocks in one, it is the
+product of its stocks' evidence alone and a ratio for their links. A rough pass shows which of these factors matter.
+They are estimated again, afresh and with more draws, until the probabilities are precise and the runs agree.
 """
 
 import functools
@@ -8,32 +10,72 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeVar
+from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
 from stocktss.arrays import Array
 from stocktss.parallel import Workers, generator, parallel_map
-from stocktss.results.cautions import Cautions
+from stocktss.stats.intervals import tail_of
+from stocktss.structure.data.groupings import Neighbours, as_grouping, members, nearby, stock_bits
 from stocktss.structure.data.subsets import Subsets
+from stocktss.structure.evidence.importance import FEWEST_DRAWS, Estimate, estimate, estimate_ratio
+from stocktss.structure.evidence.integrals import Nodes
+from stocktss.structure.evidence.joint import Joint
 from stocktss.structure.evidence.model import EvidenceModel, Partition, SurveyGroup
-from stocktss.structure.evidence.sharing import Sharing, sharing
-from stocktss.structure.evidence.stocks import FEWEST_DRAWS, StockEvidence, stock_evidence
-
-Task = TypeVar("Task")
-Answer = TypeVar("Answer")
-Key = TypeVar("Key")
+from stocktss.structure.evidence.outside import RULE
 
 NAMED = 20  # of the best groupings into each number of stocks, which a search weighs one by one
+IN_TURN = Workers(n_jobs=1, progress=False)
+_MOST_WHOLE = 5  # stocks, beyond which the product is the more precise
 _UNTRUSTED, _DOUBT = 0.25, 6.0  # a variance of log evidence; and the errors by which it may then be too low
-_ROUNDS = 5
-_MOST_DRAWS = 2**17
+_NEGLIGIBLE = 1e-4  # a probability below which the rough pass is the only one, but for the best three
+_ROUGH_DRAWS = 32  # for a ratio
+_GUESS = Estimate(
+    np.zeros(0), 1.2 / 512, 512, np.zeros(0, np.int64)
+)  # of a grouping that is yet to be weighed whole
+_ROUNDS, _MOST_GROWTH, _MOST_DRAWS = 6, 24, 2**17
 _TASK_COST = 4e9  # draws × years³ in one task: about half a second
+
+
+class Kind(IntEnum):
+    ALONE, RATIO, WHOLE = range(3)
+
+
+class Factor(NamedTuple):
+    kind: Kind
+    stocks: Partition
+
+
+def alone(stock: SurveyGroup) -> Factor:
+    return Factor(Kind.ALONE, (stock,))
+
+
+class GroupingPrior(NamedTuple):
+    """Stocks are connected, and each pair of surveys in one multiplies a grouping's prior by its odds."""
+
+    links: Neighbours
+    log_odds: Array  # (surveys, surveys), symmetric
+
+    def of(self, bits: int) -> float:
+        """The log of that factor for a stock."""
+        return (
+            float(self.log_odds[np.ix_(own := members(bits), own)].sum()) / 2 if self.log_odds.any() else 0.0
+        )
+
+    def of_all(self, grouping: Partition) -> float:
+        """The same for a grouping, less what its rules give if it keeps them."""
+        return sum(self.of(stock.surveys) for stock in grouping) - self.of_rules
+
+    @property
+    def of_rules(self) -> float:
+        return RULE * np.count_nonzero(self.log_odds == RULE) / 2
 
 
 class WeighedGrouping(NamedTuple):
     stocks: Partition
-    log_mass: Array  # prior × evidence, were the stocks independent, under each variant of the priors
+    log_prior: float
     drawn: int = 0  # times, if it stands for a sample of the groupings that are not named
 
 
@@ -42,176 +84,258 @@ class GroupingOdds(NamedTuple):
 
     groupings: list[Partition]
     probabilities: Array  # (groupings, priors): under the priors, and then under each of WIDTHS
+    nodes: list[Nodes]  # drawn from each grouping's posterior
     se: Array  # of the named groupings' probabilities
     log_evidence: Array  # of the named groupings
     log_evidence_se: Array
     settings: Mapping[str, object] = {}
-    cautions: Cautions = ()
+    doubt: str = ""  # why the integration cannot be trusted, where ``se`` does not show it
+
+
+class Posterior(NamedTuple):
+    """A grouping, and draws of its nodes."""
+
+    joint: Joint
+    nodes: Nodes
+
+    def draw(self, seed: int, count: int = 1024, times: int = 4) -> tuple[Nodes, Array]:
+        """``count`` rows of nodes, each ``times`` over, and the stocks' d for each."""
+        nodes = np.resize(self.nodes, (count, self.nodes.shape[1]))
+        drawn = self.joint.draw(nodes, generator(seed, 7, *(x.surveys for x in self.joint.stocks)), times)
+        return nodes.repeat(times, axis=0), drawn
+
+
+def limits(draws: Array, level: float) -> Array:
+    """The median and the ends of a central interval, along a last axis."""
+    return np.quantile(draws, [0.5, tail_of(level), 1 - tail_of(level)], axis=0).T
 
 
 @dataclass
 class Evidence:
-    """What is known so far of each stock's evidence, and of what each grouping's stocks share."""
+    """What is known so far of each factor."""
 
     model: EvidenceModel
     seed: int
     workers: Workers
-    stocks: dict[SurveyGroup, StockEvidence] = field(default_factory=dict)
-    shared: dict[Partition, Sharing] = field(default_factory=dict)
+    found: dict[Factor, Estimate] = field(default_factory=dict)
 
-    def estimate(self, draws: dict[SurveyGroup, int]) -> None:
-        """Afresh, for each stock that has had fewer draws."""
-        tasks = [(s, n) for s, n in draws.items() if s not in self.stocks or n > self.stocks[s].draws]
-        costs = [n + 500 * stock.surveys.bit_count() for stock, n in tasks]
-        weigh = functools.partial(stock_evidence, self.model, self.seed)
-        found = self.map(weigh, tasks, costs, "Weighing stocks")
-        self.stocks |= {stock: each for (stock, _), each in zip(tasks, found, strict=True)}
+    def factors(self, grouping: Partition) -> list[Factor]:
+        """Those whose product is its evidence. The last has draws of all its nodes."""
+        if (whole := Factor(Kind.WHOLE, grouping)) in self.found:
+            return [whole]
+        return [*map(alone, grouping), Factor(Kind.RATIO, grouping)]
 
-    def share(self, draws: dict[Partition, int]) -> None:
-        wanted = [(g, n) for g, n in draws.items() if g not in self.shared or n > self.shared[g].draws]
-        tasks = [(grouping, self.nodes(grouping, n)) for grouping, n in wanted]
-        costs = [10 * len(grouping) * (n + 100) for grouping, n in wanted]
-        found = self.map(functools.partial(sharing, self.model), tasks, costs, "Weighing groupings")
-        self.shared |= {grouping: each for (grouping, _), each in zip(wanted, found, strict=True)}
+    def weigh(self, groupings: Iterable[Partition], draws: int = _ROUGH_DRAWS) -> None:
+        """Estimate each as a product; or whole, if mixed surveys or cruises make that a poor guide."""
+        wanted = [x for each in groupings for x in self._whole_or_product(each, 0)]
+        self.improve({x: draws if x.kind == Kind.RATIO else max(draws, FEWEST_DRAWS) for x in wanted})
 
-    def nodes(self, grouping: Partition, draws: int) -> list[np.ndarray]:
-        """Draws from each stock's own posterior."""
-        rng = generator(self.seed, 1, *(stock.surveys for stock in grouping))
-        pools = [self.stocks[stock].nodes for stock in grouping]
-        return [pool[np.resize(rng.permutation(len(pool)), draws)].astype(np.int64) for pool in pools]
+    def best_factors(self, grouping: Partition) -> list[Factor]:
+        """Those that give its evidence most precisely."""
+        return self._whole_or_product(grouping, _MOST_WHOLE)
 
-    def map(
-        self, function: Callable[[Task], Answer], tasks: list[Task], costs: list[int], label: str
-    ) -> list[Answer]:
+    def _whole_or_product(self, grouping: Partition, most: int) -> list[Factor]:
+        whole = len(grouping) <= most or self.model.cruises or any(stock.blends for stock in grouping)
+        return [Factor(Kind.WHOLE, grouping)] if whole else self.factors(grouping)
+
+    def overall(self, grouping: Partition) -> Estimate:
+        """The product of its factors."""
+        parts = [self.found[factor] for factor in self.factors(grouping)]
+        log_evidence, variance = (
+            np.sum([x.log_evidence for x in parts], axis=0),
+            sum(x.variance for x in parts),
+        )
+        return parts[-1]._replace(log_evidence=log_evidence, variance=variance)
+
+    def improve(self, draws: dict[Factor, int]) -> None:
+        """Estimate afresh each factor that has had fewer draws. Ratios come last, since they take their stocks'."""
+        due = [(x, n) for x, n in draws.items() if x not in self.found or n > self.found[x].draws]
+        for ratios in (False, True):
+            tasks = [(x, n, self._nodes(x, n)) for x, n in due if (x.kind == Kind.RATIO) == ratios]
+            for (factor, *_), new in zip(tasks, self._map(tasks), strict=True):
+                self.found[factor] = _checked(new, None if ratios else self._earlier(factor))
+
+    def _earlier(self, factor: Factor) -> Estimate | None:
+        if factor.kind == Kind.WHOLE and self.factors(factor.stocks)[-1] in self.found:
+            return self.overall(factor.stocks)
+        return self.found.get(factor)
+
+    def _nodes(self, factor: Factor, draws: int) -> Nodes | None:
+        """For a ratio, draws from each stock's own posterior. Otherwise, any from an earlier run."""
+        if factor.kind != Kind.RATIO:
+            return earlier.nodes if (earlier := self._earlier(factor)) else None
+        rng = generator(self.seed, 9, *(stock.surveys for stock in factor.stocks))
+        pools = [self.found[alone(stock)].nodes for stock in factor.stocks]
+        return np.hstack([pool[np.resize(rng.permutation(len(pool)), draws)] for pool in pools])
+
+    def _map(self, tasks: list[tuple[Factor, int, Nodes | None]]) -> list[Estimate]:
         """The parallel map, on batches of about equal cost."""
-        size = min(_TASK_COST / (1 + self.model.sizes.own) ** 3, max(sum(costs) / 8, 2e4))
-        ends = np.flatnonzero(np.diff(np.cumsum(costs) // size, append=np.inf)) + 1
+        costs = [len(x.stocks) * (n + 100) * (8 if x.kind == Kind.ALONE else 20) for x, n, _ in tasks]
+        size = min(_TASK_COST / (1 + self.model.sizes.own) ** 3, max(sum(costs) / 8, 1e4))
+        ends = np.flatnonzero(np.diff((np.cumsum(costs) - costs) // size, append=np.inf)) + 1
         batches = [tasks[first:end] for first, end in zip([0, *ends], ends, strict=False)]
-        done = parallel_map(functools.partial(_each, function), batches, label=label, **self.workers)
-        return [answer for batch in done for answer in batch]
-
-    def log_apart(self, grouping: Partition) -> Array:
-        return np.sum([self.stocks[stock].log_evidence for stock in grouping], axis=0)
+        work = functools.partial(_estimate_each, self.model, self.seed)
+        return [x for batch in parallel_map(work, batches, label="Weighing", **self.workers) for x in batch]
 
 
-def _each(function: Callable[[Task], Answer], tasks: list[Task]) -> list[Answer]:
-    return [function(task) for task in tasks]
+def _estimate_each(
+    model: EvidenceModel, seed: int, tasks: list[tuple[Factor, int, Nodes | None]]
+) -> list[Estimate]:
+    found = []
+    for (kind, stocks), draws, nodes in tasks:
+        joint = Joint(model, stocks, apart=kind == Kind.ALONE)
+        rng = generator(seed, 10 + kind, draws, *(stock.surveys for stock in stocks))
+        if kind == Kind.RATIO and nodes is not None:
+            found.append(estimate_ratio(joint, nodes, rng))
+        else:
+            found.append(estimate(joint, draws, rng, nodes))
+    return found
+
+
+def _checked(new: Estimate, old: Estimate | None) -> Estimate:
+    """A variance cannot see a missed peak. So any gap between two runs that theirs do not explain counts as error."""
+    if old is None:
+        return new
+    excess = abs(new.log_evidence[0] - old.log_evidence[0]) - 3 * math.sqrt(new.variance + old.variance)
+    return new._replace(variance=new.variance + max(excess, 0) ** 2)
+
+
+def sample_posterior(model: EvidenceModel, grouping: Partition, seed: int) -> Posterior:
+    odds = weigh_listed(Evidence(model, seed, IN_TURN), [grouping], np.zeros(1), 0.01)
+    return Posterior(Joint(model, grouping), odds.nodes[0])
 
 
 def weigh_listed(
-    evidence: Evidence, groupings: Sequence[Partition], log_priors: Array, tolerance: float | None
+    evidence: Evidence, groupings: Sequence[Partition], log_priors: Array, tolerance: float
 ) -> GroupingOdds:
-    """With no ``tolerance``, the rough pass is all."""
-
-    def entries(_: GroupingOdds | None) -> list[WeighedGrouping]:
-        pairs = zip(groupings, log_priors, strict=True)
-        return [WeighedGrouping(grouping, prior + evidence.log_apart(grouping)) for grouping, prior in pairs]
-
-    evidence.estimate({stock: 2 * FEWEST_DRAWS for grouping in groupings for stock in grouping})
-    return _refine(evidence, entries, tolerance)
+    return _refine(evidence, lambda _: list(map(WeighedGrouping, groupings, log_priors)), tolerance)
 
 
-def weigh_all(evidence: Evidence, subsets: Subsets, tolerance: float) -> GroupingOdds:
-    """Each number of stocks has the same prior weight, which its groupings share equally."""
-    stocks = [SurveyGroup(bits) for bits in subsets.stocks]
-    evidence.estimate(dict.fromkeys(stocks, FEWEST_DRAWS))
+def weigh_all(evidence: Evidence, subsets: Subsets, prior: GroupingPrior, tolerance: float) -> GroupingOdds:
+    """Each number of stocks has the same prior weight, which its groupings share equally but for their odds."""
+    stocks, odds = (
+        [SurveyGroup(bits) for bits in subsets.stocks],
+        np.array(list(map(prior.of, subsets.stocks))),
+    )
+    evidence.improve(dict.fromkeys(map(alone, stocks), FEWEST_DRAWS))
     log_counts, draws = subsets.totals(np.zeros(len(stocks))), min(0.4 / tolerance**2, 1e5)
+    places, promoted = {stock: k for k, stock in enumerate(stocks)}, dict[Partition, None]()
 
     def grouping_of(row: Iterable[int]) -> Partition:
         return tuple(sorted(stocks[place] for place in row))
 
     def entries(earlier: GroupingOdds | None) -> list[WeighedGrouping]:
-        scores = np.array([evidence.stocks[stock].log_evidence[0] for stock in stocks])
-        counts = np.full(subsets.most + 1, 100.0)
+        scores = odds + [evidence.found[alone(stock)].log_evidence[0] for stock in stocks]
+        counts, named, others = np.full(subsets.most + 1, 100.0), [], []
         if earlier is not None:
             sizes = [len(grouping) for grouping in earlier.groupings]
             counts += np.bincount(sizes, earlier.probabilities[:, 0], len(counts)) * draws
+            promoted.update(
+                dict.fromkeys(_promising(earlier, prior, subsets.most, bool(evidence.model.cruises)))
+            )
         best = subsets.best(scores, NAMED)
         drawn = subsets.sample(scores, counts.astype(int), generator(evidence.seed, 2))
-        named, others = [], []
         for k, total in enumerate(subsets.totals(scores)):
-            masses = {grouping_of(row): scores[row].sum() for row in best[k]}
-            named += [
-                WeighedGrouping(grouping, evidence.log_apart(grouping) - log_counts[k]) for grouping in masses
-            ]
-            rest = Counter(grouping for grouping in map(grouping_of, drawn[k]) if grouping not in masses)
+            chosen = [*map(grouping_of, best[k]), *(each for each in promoted if len(each) == k)]
+            masses = {each: sum(scores[places[stock]] for stock in each) for each in chosen}
+            named += [WeighedGrouping(each, prior.of_all(each) - log_counts[k]) for each in masses]
+            rest = Counter(each for each in map(grouping_of, drawn[k]) if each not in masses)
             left = 1 - np.exp(np.array(list(masses.values())) - total).sum()
-            for grouping, times in rest.items() if left > 0 else ():
-                apart, share = evidence.log_apart(grouping), math.log(left * times / rest.total())
-                others.append(
-                    WeighedGrouping(grouping, apart - apart[0] + total + share - log_counts[k], times)
-                )
-        return named + others
+            for each, times in rest.items() if left > 0 else ():
+                log_mass = total + math.log(left * times / rest.total()) - log_counts[k] - prior.of_rules
+                apart = sum(evidence.found[alone(stock)].log_evidence[0] for stock in each)
+                others.append(WeighedGrouping(each, log_mass - apart, times))
+        return [each for each in named + others if each.log_prior > -RULE / 2] or named[:1]
 
     return _refine(evidence, entries, tolerance)
+
+
+def _promising(odds: GroupingOdds, prior: GroupingPrior, most: int, cruises: bool) -> list[Partition]:
+    """Groupings to name, though their stocks alone may not. A cruise misleads those, so the leader's like are tried."""
+    chances = odds.probabilities[:, 0]
+    leader = as_grouping([stock.surveys for stock in odds.groupings[chances.argmax()]], len(prior.links))
+    near = [
+        tuple(map(SurveyGroup, sorted(stock_bits(x)))) for x in nearby(leader, prior.links, most) if cruises
+    ]
+    return [odds.groupings[k] for k in np.flatnonzero(chances > 0.003)] + near
 
 
 def _refine(
     evidence: Evidence,
     entries_after: Callable[[GroupingOdds | None], list[WeighedGrouping]],
-    tolerance: float | None,
+    tolerance: float,
 ) -> GroupingOdds:
-    posterior, turn = None, evidence.model.correlation.nodes.size
+    odds, leader = None, Partition()
     for attempt in range(_ROUNDS):
-        entries = entries_after(posterior)
-        evidence.share({entry.stocks: turn * (2 * entry.drawn or 8) for entry in entries})
-        posterior = _posterior(evidence, entries)
-        if tolerance is None or attempt == _ROUNDS - 1 or (attempt and posterior.se.max() < 0.8 * tolerance):
+        entries = entries_after(odds)
+        evidence.weigh(each.stocks for each in entries if not each.drawn)
+        evidence.improve({evidence.factors(x.stocks)[-1]: 8 * x.drawn for x in entries if x.drawn})
+        odds, earlier = _posterior(evidence, entries), leader
+        leader = odds.groupings[odds.probabilities[:, 0].argmax()]
+        needed = _draws_needed(
+            evidence, entries, odds.probabilities[:, 0], tolerance * 0.75 ** max(attempt - 1, 0)
+        )
+        unchecked = [x for x in needed if x.kind == Kind.WHOLE and x not in evidence.found]
+        if attempt == _ROUNDS - 1 or (
+            leader == earlier and odds.se.max() < 0.8 * tolerance and not unchecked
+        ):
             break
-        aim, chances = tolerance * 0.7**attempt, posterior.probabilities[:, 0]
-        pairs = list(zip(entries, chances, strict=True))
-        named = _summed((entry.stocks, p) for entry, p in pairs if not entry.drawn)
-        shared = {grouping: _draws_needed(evidence.shared[grouping], p, aim) for grouping, p in named.items()}
-        draws = {x: _draws_needed(evidence.stocks[x], p, aim) for x, p in _by_stock(pairs).items()}
-        for grouping, count in shared.items():
-            if named[grouping] > aim / 10:
-                count = max(count, 2 * FEWEST_DRAWS)  # the rough pass took only one start
-            draws |= {stock: max(draws[stock], count) for stock in grouping}
-        evidence.estimate(draws)
-        evidence.share({grouping: turn * math.ceil(count / turn) for grouping, count in shared.items()})
-    assert posterior is not None
-    return posterior
+        evidence.improve(needed)
+    assert odds is not None
+    return odds
 
 
-def _draws_needed(estimate: StockEvidence | Sharing, probability: float, aim: float) -> int:
-    """The number of draws that keeps this factor's share of each probability's Monte Carlo error below ``aim``.
-
-    A leader's probability is insensitive to its evidence, so a second bound keeps that evidence precise too.
-    """
-    if estimate.variance > _UNTRUSTED:  # a few draws carry it, so it may be far too low
-        at_most = probability * math.exp(_DOUBT * math.sqrt(estimate.variance))
-        probability = max(probability, min(at_most, 0.1))
-    precision = max(probability * (1 - probability) / (0.4 * aim), math.sqrt(probability) / (4 * aim))
-    times = estimate.variance * precision**2
-    return estimate.draws if times <= 1 else min(int(estimate.draws * max(times, 2)), _MOST_DRAWS)
-
-
-def _summed(pairs: Iterable[tuple[Key, float]]) -> dict[Key, float]:
-    sums: dict[Key, float] = {}
-    for key, value in pairs:
-        sums[key] = sums.get(key, 0.0) + value
+def _shares(factors: Iterable[list[Factor]], chances: Array) -> dict[Factor, float]:
+    """The probability of the groupings that have each factor."""
+    sums: dict[Factor, float] = {}
+    for own, chance in zip(factors, chances.tolist(), strict=True):
+        for factor in own:
+            sums[factor] = sums.get(factor, 0.0) + chance
     return sums
 
 
-def _by_stock(pairs: list[tuple[WeighedGrouping, float]]) -> dict[SurveyGroup, float]:
-    return _summed((stock, p) for entry, p in pairs for stock in entry.stocks)
+def _at_most(probability: float, variance: float) -> float:
+    """An estimate that a few draws carry may be far too low."""
+    doubt = _DOUBT * math.sqrt(variance) if variance > _UNTRUSTED else 0
+    return max(probability, min(probability * math.exp(min(doubt, 50)), 0.1))
+
+
+def _draws_needed(
+    evidence: Evidence, entries: list[WeighedGrouping], chances: Array, aim: float
+) -> dict[Factor, int]:
+    """The number of draws that keeps each factor's share of each probability's Monte Carlo error below ``aim``.
+
+    A leader's probability is insensitive to its evidence, so a second bound keeps that evidence precise too.
+    Every named grouping that might matter gets a second run, by its best factors.
+    """
+    needed, factors, third = dict[Factor, int](), [], np.sort(chances)[-3:][0]
+    for entry, p in zip(entries, chances, strict=True):
+        own, least = evidence.factors(entry.stocks), min(_NEGLIGIBLE, third)
+        if not entry.drawn and _at_most(p, evidence.overall(entry.stocks).variance) >= least:
+            own = evidence.best_factors(entry.stocks)
+            needed |= dict.fromkeys(own, FEWEST_DRAWS + 32 * (p > _NEGLIGIBLE or own[0] in evidence.found))
+        factors.append(own[:-1] if entry.drawn else own)
+    for factor, p in _shares(factors, chances).items():
+        _, variance, draws, _ = evidence.found.get(factor, _GUESS)
+        p = _at_most(p, variance)
+        if (times := variance * max(p * (1 - p) / (0.45 * aim), math.sqrt(p) / (4 * aim)) ** 2) > 1:
+            needed[factor] = min(int(draws * min(max(times, 1.5), _MOST_GROWTH)), _MOST_DRAWS)
+    for factor, draws in [each for each in needed.items() if each[0].kind == Kind.RATIO]:
+        needed |= {x: max(needed.get(x, 0), draws) for x in map(alone, factor.stocks)}  # whose draws it takes
+    return needed
 
 
 def _posterior(evidence: Evidence, entries: list[WeighedGrouping]) -> GroupingOdds:
     """With errors by the delta method: a factor F of some groupings moves log p(G) by (F is in G) − p(F)."""
-    masses = np.array([entry.log_mass + evidence.shared[entry.stocks].log_ratio for entry in entries])
+    groupings = [entry.stocks for entry in entries]
+    found, factors = list(map(evidence.overall, groupings)), list(map(evidence.factors, groupings))
+    masses = np.array([entry.log_prior + own.log_evidence for entry, own in zip(entries, found, strict=True)])
     chances = np.exp(masses - np.logaddexp.reduce(masses))
-    pairs = list(zip(entries, chances[:, 0], strict=True))
-    factors = {stock: (p, evidence.stocks[stock].variance) for stock, p in _by_stock(pairs).items()}
-    by_grouping = _summed((entry.stocks, p) for entry, p in pairs)
-    shared = {grouping: (p, evidence.shared[grouping].variance) for grouping, p in by_grouping.items()}
-    common = sum(p**2 * variance for p, variance in [*factors.values(), *shared.values()])
-    rows = []
-    for entry, chance in pairs:
-        if not entry.drawn:
-            own = [shared[entry.stocks], *(factors[stock] for stock in entry.stocks)]
-            spread = math.sqrt(max(common + sum((1 - 2 * p) * variance for p, variance in own), 0))
-            log_evidence = evidence.log_apart(entry.stocks)[0] + evidence.shared[entry.stocks].log_ratio[0]
-            rows.append([chance * spread, log_evidence, math.sqrt(sum(variance for _, variance in own))])
-    se, log_evidence, log_evidence_se = np.array(rows).T
-    return GroupingOdds([entry.stocks for entry in entries], chances, se, log_evidence, log_evidence_se)
+    shares, rows = _shares(factors, chances[:, 0]), []
+    common = sum(p**2 * evidence.found[factor].variance for factor, p in shares.items())
+    common += sum(p**2 / entry.drawn for entry, p in zip(entries, chances[:, 0], strict=True) if entry.drawn)
+    for k in (k for k, entry in enumerate(entries) if not entry.drawn):
+        own = sum((1 - 2 * shares[factor]) * evidence.found[factor].variance for factor in factors[k])
+        se = chances[k, 0] * math.sqrt(max(common + own, 0))
+        rows.append([se, found[k].log_evidence[0], math.sqrt(found[k].variance)])
+    return GroupingOdds(groupings, chances, [own.nodes for own in found], *np.array(rows).T)

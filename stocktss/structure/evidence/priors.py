@@ -1,5 +1,6 @@
 """What the priors of every model have in common, and the quadrature rules that stand for them."""
 
+import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
@@ -11,23 +12,31 @@ from numpy.typing import NDArray
 from stocktss.arrays import Array
 from stocktss.errors import InputError, check_choice, check_number
 
-# By name: a number; a median and a spread; or, for "hypotheses", a weight for each.
-PriorsLike: TypeAlias = Mapping[str, float | tuple[float, float] | Mapping[str, float]]
+# By name: a number; a median and a spread; or, for those of OUTSIDE, a mapping.
+PriorsLike: TypeAlias = Mapping[str, float | tuple[float, float] | Mapping[Any, Any]]
 
 WIDTHS = {"wider": 1.5, "narrower": 1 / 1.5}  # of the priors that an answer is also given under
-REACH = 4.0  # the spreads of a lognormal prior that its nodes span, on each side of its median
+REACH = 4.0  # the spreads of a lognormal prior that its nodes span at least, on each side of its median
+OUTSIDE = ("hypotheses", "together", "shares")  # priors that hold evidence from outside the surveys
+_SHARE_NODES = 50
 
 
 @dataclass(frozen=True)
 class EvidencePriors:
     """A pair for an SD gives its median, and the SD of its logarithm.
 
-    A correlation's density falls in a straight line, from zero correlation to nothing at the stated limit.
+    Unless it is said to be level, a correlation's density falls in a straight line, from zero to nothing at its limit.
     """
 
-    RANGES: ClassVar[dict[str, tuple[float, float]]] = {"shared_shocks": (0, 0.95)}  # of the single numbers
+    RANGES: ClassVar[dict[str, tuple[float, float]]] = {
+        "shared_shocks": (0, 0.95),
+        "cruise": (0, 0.99),
+    }  # of single numbers
 
     shared_shocks: float = 0.8  # the limit of the correlation between stocks
+    cruise: float = (
+        0.95  # the limit of that between the errors of one cruise, up to which its density is level
+    )
 
     @property
     def variants(self) -> list[Self]:
@@ -37,19 +46,23 @@ class EvidencePriors:
     def widened(self, factor: float) -> Self:
         return self
 
-    @classmethod
-    def read(cls, given: PriorsLike | None) -> Self:
-        """The defaults, changed by name. The key ``hypotheses`` is allowed, and left to the caller."""
+    @staticmethod
+    def named(given: PriorsLike | None) -> PriorsLike:
         if not isinstance(given, Mapping | None):
             raise InputError(
                 f"priors must map names to values, as in priors={{'shared_shocks': 0.5}}; got {given!r}."
             )
+        return given or {}
+
+    @classmethod
+    def read(cls, given: PriorsLike | None) -> Self:
+        """The defaults, changed by name. Those of OUTSIDE are allowed, and left to the caller."""
         changed: dict[str, Any] = {}
-        for name, value in (given or {}).items():
-            check_choice("A name in priors", name, [*(field.name for field in fields(cls)), "hypotheses"])
+        for name, value in cls.named(given).items():
+            check_choice("A name in priors", name, [*(field.name for field in fields(cls)), *OUTSIDE])
             if name in cls.RANGES:
                 changed[name] = check_number(f"The prior {name}", value, *cls.RANGES[name])
-            elif name != "hypotheses":
+            elif name not in OUTSIDE:
                 changed[name] = _read_lognormal(name, value, getattr(cls, name))
         return cls(**changed)
 
@@ -84,12 +97,13 @@ def product_rule(**rules: Quadrature) -> Quadrature:
     return Quadrature(records.ravel(), np.sum(log_weights, axis=0).ravel())
 
 
-def sd_nodes(prior: tuple[float, float], step: float) -> Array:
-    """Evenly spaced in log SD, at most ``step`` apart."""
+def sd_nodes(prior: tuple[float, float], step: float, least: float = math.inf, most: float = 0.0) -> Array:
+    """Evenly spaced in log SD, at most ``step`` apart. They reach beyond the prior to the ``least`` and ``most``."""
     median, spread = prior
     step = min(step, 0.6 * spread)
-    count = math.ceil(REACH * spread / step)
-    return median * np.exp(step * np.arange(-count, count + 1))
+    ratios = median / min(least, median), max(most, median) / median
+    below, above = (math.ceil(max(REACH * spread, math.log(ratio)) / step) for ratio in ratios)
+    return median * np.exp(step * np.arange(-below, above + 1))
 
 
 def sd_rule(prior: tuple[float, float], nodes: Array) -> Quadrature:
@@ -98,12 +112,24 @@ def sd_rule(prior: tuple[float, float], nodes: Array) -> Quadrature:
     return Quadrature(nodes, density - np.logaddexp.reduce(density))
 
 
-def correlation_rule(limit: float, count: int) -> Quadrature:
-    """Gauss's rule for limit · Beta(1, 2)."""
+@functools.lru_cache(maxsize=32)
+def correlation_rule(limit: float, count: int, falling: bool = True) -> Quadrature:
+    """Gauss's rule for limit · Beta(1, 2), or for a level density up to the limit."""
     from scipy.special import roots_jacobi
 
-    roots, weights = roots_jacobi(count if limit else 1, 1, 0)
+    roots, weights = roots_jacobi(count if limit else 1, int(falling), 0)
     return Quadrature(limit * (roots + 1) / 2, np.log(weights / weights.sum()))
+
+
+def share_rule(share: float | tuple[float, float]) -> Quadrature:
+    """A known share; or the midpoint rule for one that is level until a sample counts so many fish of each stock."""
+    if not isinstance(share, tuple):
+        return Quadrature(np.array([share]), np.zeros(1))
+    mean, size = (share[0] + 1) / (sum(share) + 2), sum(share) + 3
+    reach = 8 * math.sqrt(mean * (1 - mean) / size)
+    nodes = np.linspace(max(mean - reach, 0), min(mean + reach, 1), 2 * _SHARE_NODES + 1)[1::2]
+    density = share[0] * np.log(nodes) + share[1] * np.log1p(-nodes)
+    return Quadrature(nodes, density - np.logaddexp.reduce(density))
 
 
 def either_rule(usual: float, other: float, probability: float) -> Quadrature:

@@ -1,6 +1,6 @@
 """The probabilities of all groupings, sampled by four chains where the subsets are too many to sum over.
 
-The chains take the stocks as independent, and each draw is then weighted for what they share. The draws of the
+The chains take the stocks as independent, and each draw is then weighted for their links. The draws of the
 commonest groupings are shared out among those by their evidence, which is far more precise than their counts.
 """
 
@@ -19,13 +19,26 @@ from stocktss.structure.data.groupings import (
     connected_parts,
     log_counts_of_groupings,
     members,
+    pieces,
     random_grouping,
+    stock_bits,
 )
+from stocktss.structure.data.study import STOCK_LETTERS
+from stocktss.structure.data.subsets import find_subsets
 from stocktss.structure.evidence.chains import ChainState, GroupingChain, start_at
-from stocktss.structure.evidence.codes import IMPRECISE
+from stocktss.structure.evidence.importance import draw_links, log_sums
+from stocktss.structure.evidence.integrals import Nodes
+from stocktss.structure.evidence.joint import Joint
 from stocktss.structure.evidence.model import EvidenceModel, Partition, SurveyGroup
-from stocktss.structure.evidence.posterior import NAMED, Evidence, GroupingOdds, weigh_listed
-from stocktss.structure.evidence.sharing import log_joints
+from stocktss.structure.evidence.outside import RULE
+from stocktss.structure.evidence.posterior import (
+    NAMED,
+    Evidence,
+    GroupingOdds,
+    GroupingPrior,
+    Posterior,
+    weigh_listed,
+)
 from stocktss.structure.evidence.totals.model import TotalsModel
 from stocktss.structure.evidence.totals.priors import TotalsPriors
 
@@ -35,25 +48,33 @@ _SWEEPS = 60  # to a task
 _ROUNDS = (6, 12, 24, 48)  # of tasks, after which the chains are checked; the first third are a warm-up
 _SPLITS_PER_SWEEP = 4
 _MOST_R_HAT = 1.05
-_ERROR_ALLOWANCE = (
-    4  # times the tolerance, for the largest error among all pairs of surveys and numbers of stocks
-)
+_ERROR_ALLOWANCE = 4  # times the tolerance, for the largest error among all pairs and numbers of stocks
+_LINK_DRAWS = 4  # for each sweep
+_COUNTED_SUBSETS = 2047  # up to which a look for unlisted groupings counts the connected ones
 
 
 class SampledGrouping(NamedTuple):
     stocks: Partition
+    nodes: Nodes
     log_posterior: float  # were the stocks independent
-    log_weights: Array  # for what they share, under each variant of the priors
+    log_weights: Array  # for their links, under each variant of the priors
 
 
-def sample_all(evidence: Evidence, links: Neighbours, most: int, tolerance: float) -> GroupingOdds:
-    model, seed = evidence.model, evidence.seed
-    log_counts = count_connected(links, most, generator(seed, 3))
-    starts = [len(connected_parts(links)), most] * (_CHAINS // 2)
-    states = [_random_start(model, links, k, generator(seed, 4, chain)) for chain, k in enumerate(starts)]
+def sample_all(evidence: Evidence, prior: GroupingPrior, most: int, tolerance: float) -> GroupingOdds:
+    model, seed, links = evidence.model, evidence.seed, prior.links
+    count, streams = (
+        functools.partial(count_connected, links, most),
+        [generator(seed, 3, k) for k in range(_CHAINS)],
+    )
+    counts = np.array(parallel_map(count, streams, label="Counting groupings", **evidence.workers))
+    starts, log_counts = [len(connected_parts(links)), most] * (_CHAINS // 2), counts.mean(axis=0)
+    states = [
+        start_at(model, stock_bits(random_grouping(links, k, generator(seed, 4, i))))
+        for i, k in enumerate(starts)
+    ]
     draws: list[list[SampledGrouping]] = [[] for _ in states]
     for done in range(1, _ROUNDS[-1] + 1):
-        run = functools.partial(_run, model, links, log_counts, seed, done)
+        run = functools.partial(_run, model, prior, log_counts, seed, done)
         label = f"Sampling groupings, round {done} of at most {_ROUNDS[-1]}"
         found = parallel_map(run, list(enumerate(states)), label=label, **evidence.workers)
         states = [state for state, _ in found]
@@ -64,40 +85,58 @@ def sample_all(evidence: Evidence, links: Neighbours, most: int, tolerance: floa
             weights = np.exp(log_weights - np.logaddexp.reduce(log_weights))
             traces = [(draw.log_posterior, len(draw.stocks)) for draw in kept]
             r_hat = convergence(np.reshape(traces, (_CHAINS, -1, 2)))[0]
-            error = _errors(_features(groupings, len(links), most), weights[:, 0]).max()
-            if converged := r_hat < _MOST_R_HAT and error < _ERROR_ALLOWANCE * tolerance:
+            features = _features(groupings, len(links), most)
+            errors = _errors(features, weights[:, 0])
+            if converged := r_hat < _MOST_R_HAT and errors.max() < _ERROR_ALLOWANCE * tolerance:
                 break
-    settings = {"sweeps": done * _SWEEPS, "r_hat": round(r_hat, 3), "largest_error": round(float(error), 3)}
-    posterior = _name_the_commonest(evidence, groupings, weights, log_counts, tolerance)
-    caution = IMPRECISE(
+    odds, misses = (
+        _name_the_commonest(evidence, kept, weights, prior, log_counts, tolerance),
+        counts[:, 1:] - log_counts[1:],
+    )
+    by_draw = _count_errors(features, weights[:, 0], misses[:, [len(each) - 1 for each in groupings]])
+    named = np.eye(len(odds.groupings), len(odds.se))
+    by_name = _count_errors(
+        named, odds.probabilities[:, 0], misses[:, [len(each) - 1 for each in odds.groupings]]
+    )
+    error = float(np.hypot(errors, by_draw).max())
+    doubt = (
         f"the chains have not converged (R-hat {r_hat:.2f}; errors up to {error:.2f} in a probability): "
         "use neighbours, a lower max_stocks, or listed hypotheses"
     )
-    return posterior._replace(settings=settings, cautions=() if converged else (caution,))
+    settings = {"sweeps": done * _SWEEPS, "r_hat": round(r_hat, 3), "largest_error": round(error, 3)}
+    return odds._replace(se=np.hypot(odds.se, by_name), settings=settings, doubt="" if converged else doubt)
 
 
-def _random_start(model: EvidenceModel, links: Neighbours, most: int, rng: np.random.Generator) -> ChainState:
-    grouping = random_grouping(links, most, rng)
-    return start_at(model, [sum(1 << i for i, own in enumerate(grouping) if own == k) for k in set(grouping)])
+def _count_errors(features: Array, weights: Array, misses: Array) -> Array:
+    """What the error in the counts of groupings does to weighted means, given each count's ``misses`` by row."""
+    moved = weights * np.exp(-misses)
+    return (moved @ features / moved.sum(axis=1, keepdims=True)).std(axis=0, ddof=1) / math.sqrt(len(misses))
 
 
 def _run(
     model: EvidenceModel,
-    links: Neighbours,
+    prior: GroupingPrior,
     log_counts: Array,
     seed: int,
     done: int,
     task: tuple[int, ChainState],
 ) -> tuple[ChainState, list[SampledGrouping]]:
-    chain, draws = GroupingChain(model, links, log_counts, task[1], generator(seed, 5, task[0], done)), []
+    chain, draws = GroupingChain(model, prior, log_counts, task[1], generator(seed, 5, task[0], done)), []
     for _ in range(_SWEEPS):
         state = chain.sweep(_SPLITS_PER_SWEEP)
-        stocks, turn = tuple(map(SurveyGroup, sorted(state.stocks))), (model.correlation.nodes.size, 1)
-        nodes = [np.tile([state.stocks[s.surveys], *state.nodes[members(s.surveys)]], turn) for s in stocks]
-        joints = [log_joints(model, stocks, nodes, priors) for priors in model.priors.variants]
-        apart = joints[0].apart[0]
-        log_weights = np.logaddexp.reduce([joint.together for joint in joints], axis=1) - apart
-        draws.append(SampledGrouping(stocks, apart - log_counts[len(stocks)], log_weights))
+        stocks = tuple(map(SurveyGroup, sorted(state.stocks)))
+        own = np.hstack([[state.stocks[x.surveys], *state.nodes[members(x.surveys)]] for x in stocks])[None]
+        joint, apart = Joint(model, stocks), Joint(model, stocks, apart=True)
+        (links, log_weights), loglik = (
+            draw_links(joint, _LINK_DRAWS, chain.rng),
+            apart.loglik(own, model.priors),
+        )
+        nodes, odds = np.hstack([own.repeat(_LINK_DRAWS, axis=0), links]), prior.of_all(stocks)
+        sums, terms = log_sums(joint, nodes, log_weights - loglik)
+        log_posterior = (loglik + apart.log_prior(own, model.priors)).item() + odds - log_counts[len(stocks)]
+        draws.append(
+            SampledGrouping(stocks, nodes[terms.argmax()], log_posterior, sums - RULE * (odds < -RULE / 2))
+        )
     return state, draws
 
 
@@ -121,19 +160,26 @@ def _errors(features: Array, weights: Array) -> Array:
 
 
 def _name_the_commonest(
-    evidence: Evidence, groupings: list[Partition], weights: Array, log_counts: Array, tolerance: float
+    evidence: Evidence,
+    draws: list[SampledGrouping],
+    weights: Array,
+    prior: GroupingPrior,
+    log_counts: Array,
+    tolerance: float,
 ) -> GroupingOdds:
-    masses: dict[Partition, Array] = {}
-    for grouping, weight in zip(groupings, weights, strict=True):
-        masses[grouping] = masses.get(grouping, 0) + weight
+    rows: dict[Partition, list[int]] = {}
+    for row, draw in enumerate(draws):
+        rows.setdefault(draw.stocks, []).append(row)
+    masses = {grouping: weights[own].sum(axis=0) for grouping, own in rows.items()}
     named = sorted(masses, key=lambda grouping: -masses[grouping][0])[:NAMED]
-    log_priors = -log_counts[[len(grouping) for grouping in named]]
+    log_priors = np.array([prior.of_all(grouping) - log_counts[len(grouping)] for grouping in named])
     among = weigh_listed(evidence, named, log_priors, 2 * tolerance)
     share = np.sum([masses.pop(grouping) for grouping in named], axis=0)
-    error = _errors(np.array([[grouping not in masses] for grouping in groupings]), weights[:, 0])
+    error = _errors(np.array([[draw.stocks not in masses] for draw in draws]), weights[:, 0])
     return among._replace(
         groupings=[*named, *masses],
         probabilities=np.vstack([share * among.probabilities, *masses.values()]),
+        nodes=among.nodes + [np.array([draws[row].nodes for row in rows[grouping]]) for grouping in masses],
         se=np.hypot(share[0] * among.se, error * among.probabilities[:, 0]),
     )
 
@@ -147,8 +193,14 @@ def count_connected(links: Neighbours, most: int, rng: np.random.Generator) -> A
     if all(link.bit_count() == len(links) for link in links):
         return log_counts_of_groupings(len(links), most)
     nothing, zeros = np.tile([[0.0], [np.nan]], len(links)), np.zeros((2, len(links)), int)
-    blind = TotalsModel(TotalsPriors(), nothing, 1.0 * zeros, zeros, np.zeros((1, 0)))
-    chain = GroupingChain(blind, links, np.zeros(most + 1), start_at(blind, connected_parts(links)), rng)
+    blind = TotalsModel(TotalsPriors(), nothing, 1.0 * zeros, zeros, np.zeros(len(links)), np.zeros((1, 0)))
+    chain = GroupingChain(
+        blind,
+        GroupingPrior(links, np.zeros(0)),
+        np.zeros(most + 1),
+        start_at(blind, connected_parts(links)),
+        rng,
+    )
     steps, late = 2000 * most, np.zeros(most + 1)
     for step in range(steps):
         if step % 8:
@@ -160,35 +212,38 @@ def count_connected(links: Neighbours, most: int, rng: np.random.Generator) -> A
     return late / math.ceil(steps / 2)
 
 
-def _likely_groupings(
-    evidence: Evidence, links: Neighbours, start: Partition, most: int, count: int
-) -> list[Partition]:
-    """The commonest groupings of a short chain from ``start``."""
-    model, stocks = evidence.model, [stock.surveys for stock in start]
-    state = start_at(model, stocks)
-    for stock in start:
-        state.stocks[stock.surveys], *nodes = evidence.stocks[stock].nodes[0].tolist()
-        state.nodes[members(stock.surveys)] = nodes
-    chain = GroupingChain(
-        model, links, log_counts_of_groupings(len(links), most), state, generator(evidence.seed, 6)
-    )
-    visits = Counter(tuple(map(SurveyGroup, sorted(chain.sweep(3).stocks))) for _ in range(30))
-    return [grouping for grouping, _ in visits.most_common(count)]
-
-
-def best_unlisted(evidence: Evidence, links: Neighbours, listed: list[Partition]) -> tuple[Partition, float]:
-    """The best grouping that a short search from the first of ``listed`` finds, and its odds against that one.
+def best_unlisted(
+    evidence: Evidence, prior: GroupingPrior, leader: Posterior, listed: list[Partition]
+) -> tuple[Partition, float]:
+    """The best grouping that a short chain from the leader finds, and its odds against that one.
 
     Areas belong to no stock of an unlisted grouping, so both go without covariates by area. A grouping with more
     stocks is one of many more, and has that much less prior weight.
     """
-    leader, *others = (tuple(SurveyGroup(stock.surveys) for stock in grouping) for grouping in listed)
-    most = min(len(links), len(leader) + MORE_STOCKS)
-    found = [g for g in _likely_groupings(evidence, links, listed[0], most, 3) if g not in [leader, *others]]
-    if not found:
-        return leader, 1.0
-    sizes = [len(grouping) for grouping in [leader, *found]]
-    log_counts = log_counts_of_groupings(len(links), most)[sizes]
-    log_priors = -np.maximum(log_counts, log_counts[0])
-    masses = weigh_listed(evidence, [leader, *found], log_priors, None).log_evidence + log_priors
+    (joint, nodes), links = leader, prior.links
+    start, *known = (
+        tuple(stock._replace(covariates=()) for stock in each) for each in [joint.stocks, *listed]
+    )
+    stocks = {
+        x: int(nodes[0, k])
+        for k, own in zip(joint.firsts, start, strict=False)
+        for x in pieces(own.surveys, links)
+    }
+    state = ChainState(stocks, nodes[0, [joint.columns[i] for i in range(len(links))]].astype(np.int64))
+    most = min(len(links), max(len(start) + MORE_STOCKS, len(stocks)))
+    log_counts = log_counts_of_groupings(len(links), most)
+    if min(link.bit_count() for link in links) < len(links) and (
+        subsets := find_subsets(links, most, _COUNTED_SUBSETS)
+    ):
+        log_counts = subsets.totals(np.zeros(len(subsets.stocks))).clip(0)
+    chain = GroupingChain(evidence.model, prior, log_counts, state, generator(evidence.seed, 6))
+    visits = Counter(tuple(map(SurveyGroup, sorted(chain.sweep(3).stocks))) for _ in range(30))
+    if not (
+        found := [x for x, _ in visits.most_common(3) if x not in known and len(x) <= len(STOCK_LETTERS)]
+    ):
+        return start, 1.0
+    sizes = log_counts[[len(grouping) for grouping in [start, *found]]]
+    log_priors = list(map(prior.of_all, [start, *found])) - np.maximum(sizes, sizes[0])
+    evidence.weigh([start, *found])
+    masses = log_priors + [evidence.overall(grouping).log_evidence[0] for grouping in [start, *found]]
     return found[masses[1:].argmax()], math.exp(min(masses[1:].max() - masses[0], 700))

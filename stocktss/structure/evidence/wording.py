@@ -12,10 +12,14 @@ from stocktss.structure.data.study import Study
 from stocktss.structure.evidence import codes
 from stocktss.structure.evidence.priors import WIDTHS
 from stocktss.structure.grid.fit import TIE
+from stocktss.structure.grid.tabulation import FAIR, STRONG
 from stocktss.text import counted, listed, percent, readable
 
-STRONG, FAIR = 0.95, 0.75  # probabilities at which the surveys strongly favour an answer, and favour it
 _UNLISTED_ODDS = 100.0  # at which an unlisted grouping, which is the best of many, is worth a caution
+MOST_ERROR = 3  # times the tolerance
+UNTRUSTED = (
+    "The integration did not settle, so these probabilities cannot be trusted, and they favour nothing."
+)
 OUTLIER_SIZE = math.log(30)  # a residual, as a slipped digit or unit gives
 
 
@@ -55,9 +59,14 @@ def _how_many(n_stocks: pd.Series) -> str:
     return f"The most probable number of stocks is {most}{limit}, at {percent(chance)}{single}."
 
 
-def answer_flags(
-    table: pd.DataFrame, n_stocks: pd.Series, limit: int | None, tolerance: float
-) -> Iterator[Caution]:
+def doubts(table: pd.DataFrame, known: str, tolerance: float) -> list[Caution]:
+    """Why the integration cannot be trusted, if it cannot. The sampler may have a ``known`` reason."""
+    if not known and not table["se"].max() <= MOST_ERROR * tolerance:
+        known = f"the probabilities have Monte Carlo errors of up to {table['se'].max():.2f}: try other seeds"
+    return [codes.IMPRECISE(known)] if known else []
+
+
+def answer_flags(table: pd.DataFrame, n_stocks: pd.Series, limit: int | None) -> Iterator[Caution]:
     """``limit`` is the most stocks of a search, if there could be more."""
     leader = table.iloc[0]
     for width in WIDTHS:
@@ -69,8 +78,6 @@ def answer_flags(
         yield codes.AT_MAX_STOCKS(
             f"the most stocks allowed, {limit}, is also the most probable number: raise max_stocks (--max-stocks)"
         )
-    if table["se"].max() > 3 * tolerance:
-        yield codes.IMPRECISE(f"the probabilities have Monte Carlo errors of up to {table['se'].max():.3f}")
 
 
 def unlisted_flags(stocks: pd.Series, odds: float, leader: str) -> Iterator[Caution]:
@@ -95,6 +102,24 @@ def gear_in_words(study: Study) -> str:
     """The changes of gear that were declared; empty if there are none."""
     changes = [f"{survey} from {study.years[row]}" for survey, row in study.gear_changes]
     return f"A change of gear gives a new level to {listed(changes, last=' and ')}." if changes else ""
+
+
+def design_in_words(study: Study) -> str:
+    """What is taken for granted of the surveys' timing; empty if nothing is."""
+    if study.timing and study.at_age:
+        return "Timing is not used, since it does not change which year class a survey sees."
+    untimed = [name for name in study.surveys if study.timing and name not in study.timing]
+    return (
+        f"With no timing given, the start of the year is taken for {listed(untimed, last=' and ')}."
+        if untimed
+        else ""
+    )
+
+
+def mixture_in_words(survey: str, row: pd.Series) -> str:
+    """From a row of the table of mixtures."""
+    ends = "" if row["lower"] == row["upper"] else f" (95% interval {row['lower']:.0%} to {row['upper']:.0%})"
+    return f"{survey} sees {row['estimate']:.0%} of {row['stock']}{ends}, and the rest of {row['other']}"
 
 
 def disagreement(most_probable: str, by_aicc: pd.DataFrame) -> str:

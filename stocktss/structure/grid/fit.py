@@ -18,14 +18,17 @@ from stocktss.marss.estimation.estimator import ONE_CLIMB, QUICK, REFIT, THOROUG
 from stocktss.marss.estimation.flags import fit_flags
 from stocktss.marss.estimation.memo import Memo
 from stocktss.marss.inference.bootstrap import chunk_size
+from stocktss.marss.specification.notation import Pattern
 from stocktss.optimise import BAD_START
 from stocktss.parallel import Workers, parallel_map
 from stocktss.results.cautions import Cautions
 from stocktss.results.codes import FAILED
 from stocktss.stats import criteria
+from stocktss.structure.codes import SHARE_AT_LIMIT
 from stocktss.structure.data.study import Candidate, Study
 from stocktss.structure.grid.nesting import carry_over, shortfalls
 from stocktss.structure.grid.persistence import Truth
+from stocktss.text import listed
 
 TIE = 1e-4  # AICc values this close differ only by where their climbs stopped
 _BATCH = 48  # models to a task
@@ -129,20 +132,46 @@ def _fit(study: Study, job: _Job, memo: Memo) -> Outcome:
     spec = study.specification(job.candidate)
     try:
         estimator = Estimator(spec, memo, study.method)
-        estimate = estimator.search(job.effort, _starts(study, job, estimator))
+        estimate, held = _within_limits(estimator, job.effort, _starts(study, job, estimator))
         if job.earlier is not None:
             before = job.earlier.estimate
             latest = -math.inf if math.isnan(estimate.loglik) else estimate.loglik
             if before.loglik > latest + 1e-6:
                 return job.earlier
             estimate = replace(estimate, has_spike=estimate.has_spike or before.has_spike)
-        flags = fit_flags(spec, estimator.guide, estimate)
+        flags = held or fit_flags(spec, estimator.guide, estimate)
     except (ArithmeticError, ValueError) as error:  # one model must not take the grid down
         estimate = Estimate(np.full(spec.n_params, np.nan), math.nan, BAD_START)
         flags = (FAILED(f"failed: {error}"),)
     failed = math.isnan(estimate.loglik)
     aicc = math.nan if failed else criteria.aicc(estimate.loglik, spec.n_params, spec.n_obs)
     return Outcome(job.candidate, replace(estimate, information=None), spec.n_params, aicc, flags)
+
+
+def _within_limits(estimator: Estimator, effort: Effort, starts: list[Array]) -> tuple[Estimate, Cautions]:
+    """The best fit whose mixtures have shares from 0 to 1; and its flags, if it holds one at a limit."""
+    spec, estimate = estimator.spec, estimator.search(effort, starts)
+    Z, shares = spec.patterns["Z"], estimate.theta[spec.slices["Z"]]
+    if not (held := np.abs(shares - 0.5) > 0.5).any():
+        return estimate, ()
+    limits, kept, names = shares.clip(0, 1) * held, ~held[Z.parameter], np.array(Z.names)
+    free = (
+        tuple(names[~held].tolist()),
+        Z.entry[kept],
+        np.cumsum(~held)[Z.parameter[kept]] - 1,
+        Z.coefficient[kept],
+    )
+    inner = Estimator(
+        replace(spec, patterns=spec.patterns | {"Z": Pattern(Z.value(limits), *free)}),
+        method=estimator.method,
+    )
+    found, flags = _within_limits(inner, effort, list(inner.guide.starts))
+    theta = np.insert(found.theta, spec.slices["Z"].start + np.cumsum(~held)[held], limits[held])
+    flag = SHARE_AT_LIMIT(
+        f"the share of {listed(names[held])} is at a limit, so that the survey sees one stock"
+    )
+    whole = replace(estimate, theta=theta, loglik=found.loglik, status=found.status, rivals=())
+    return whole, (flag, *(flags or fit_flags(inner.spec, inner.guide, found)))
 
 
 def _starts(study: Study, job: _Job, estimator: Estimator) -> list[Array]:

@@ -30,16 +30,16 @@ def shortfalls(study: Study, candidates: Sequence[Candidate], logliks: Array) ->
         members[candidate.hypothesis].append(k)
     hypotheses, logliks = list(members), np.nan_to_num(logliks, nan=-np.inf)
     codes = np.array([hypothesis.grouping for hypothesis in hypotheses])
-    counts = codes.max(axis=1)
-    fewer = {count: np.flatnonzero(counts < count) for count in set(counts.tolist())}
+    counts, plain = codes.max(axis=1), np.array([not hypothesis.mixtures for hypothesis in hypotheses])
+    fewer = {count: np.flatnonzero((counts < count) & plain) for count in {0, *counts.tolist()}}
     for hypothesis, own in zip(hypotheses, codes, strict=True):
         firsts = np.unique(own, return_index=True)[1]
-        others = fewer[own.max()]
+        others = fewer[0 if hypothesis.mixtures else own.max()]  # a mixture nests only its own models
         coarser = others[(codes[others][:, firsts[own]] == codes[others]).all(axis=1)]
         firsts, large = firsts.tolist(), members[hypothesis]
         inside = [(members[hypotheses[h]], tuple(codes[h, firsts].tolist())) for h in coarser]
         best: dict[int, int] = {}
-        for small, parents in [*inside, (large, tuple(range(len(firsts))))]:
+        for small, parents in [*inside, (large, tuple(range(hypothesis.n_stocks)))]:
             higher = logliks[small][:, None] > logliks[large] + _LOWER
             if higher.any():
                 inner, outer = ([candidates[k] for k in rows] for rows in (small, large))
@@ -101,7 +101,7 @@ def _copied(matrix: str, value: Array, parents: Parents) -> Array:
 def carry_over(small: Specification, theta: Array, large: Specification) -> Array:
     """The larger model's θ that gives the same likelihood."""
     state, own = (spec.patterns["Z"].fixed[0].argmax(axis=1) for spec in (small, large))
-    firsts = np.unique(own, return_index=True)[1]
+    firsts = ((large.patterns["Z"].fixed[0] == 1) & ~large.patterns["Z"].is_free[0]).argmax(axis=0)
     parents, a = tuple(state[firsts].tolist()), small.value("a", theta)
     targets = {name: _copied(name, small.value(name, theta), parents) for name in ("R", "Q", "B", "u", "x0")}
     shift = a[:1, firsts]  # before any change of gear
@@ -112,4 +112,6 @@ def carry_over(small: Specification, theta: Array, large: Specification) -> Arra
     targets["C"][:, :, columns] = small.value("C", theta)[:, parents]
     if small.persists:
         targets["rho"] = small.value("rho", theta)
+    if small.patterns["Z"].names:
+        targets["Z"] = small.value("Z", theta)
     return large.nearest(targets)

@@ -46,8 +46,9 @@ def _growth(study: Study, outcome: Outcome) -> pd.DataFrame | None:
     (spec, theta), hypothesis = outcome.as_truth(study), outcome.candidate.hypothesis
     estimate = replace(outcome.estimate, information=Estimator(spec).information(theta))
     errors = np.nan_to_num(standard_errors(spec, estimate)["se"].to_numpy(), posinf=1e9)
-    rate, se = (spec.value("u", values).ravel()[list(hypothesis.grouping)] for values in (theta, errors))
-    return pd.DataFrame({"stock": hypothesis.labels, "rate": rate, "se": se}, study.surveys)
+    rate, se = (spec.value("u", values).ravel() for values in (theta, errors))
+    by_stock = pd.DataFrame({"stock": hypothesis.stocks, "rate": rate, "se": se})
+    return by_stock.reindex(hypothesis.grouping).set_axis(study.surveys)  # a mixed survey has none
 
 
 def _disputes(rates: pd.DataFrame, best: pd.DataFrame) -> tuple[bool, list[str]]:

@@ -15,6 +15,7 @@ from stocktss.structure.data.study import Hypothesis, Study
 from stocktss.structure.grid.fit import TIE, Outcome
 
 CLOSE = 2.0  # AICc units within which models are as good as each other
+STRONG, FAIR = 0.95, 0.75  # probabilities at which the surveys strongly favour an answer, and favour it
 
 
 def best_first(outcomes: Sequence[Outcome]) -> list[Outcome]:

@@ -71,6 +71,10 @@ def ranking_flags(
     ):
         if rows.any():
             yield code(f"{rows.sum()} of {len(models)} models {fault}")
+    if ignored := listed([name for name in ("timing", "cruises") if getattr(study, name)], last=" and "):
+        yield codes.DESIGN_IGNORED(
+            f"these models leave out the surveys' {ignored}, which the probabilities allow for"
+        )
     yield from (*_understated_errors(study, chosen), *_persistent_errors(study, best))
     if scant := listed(study.surveys[(~np.isnan(study.y)).sum(axis=0) < 3]):
         fault = "with under 3 values, these surveys say next to nothing of their stock"
@@ -119,18 +123,23 @@ def search_flags(search: str | None, visited: int, stocks: int) -> Iterator[Caut
 
 
 def twin_flags(hypotheses: list[Hypothesis]) -> list[Caution]:
-    groups: dict[tuple[int, ...], list[str]] = {}
+    groups: dict[object, list[str]] = {}
     for hypothesis in dict.fromkeys(hypotheses):
-        groups.setdefault(hypothesis.grouping, []).append(hypothesis.name)
+        groups.setdefault(hypothesis.form, []).append(hypothesis.name)
     twins = [listed(names) for names in groups.values() if len(names) > 1]
     return [codes.SAME_GROUPING(f"{names} group the surveys in the same way") for names in twins]
+
+
+def probability_format(table: pd.DataFrame) -> Callable[[float], str]:
+    """Tenths of a per cent, but only if the integration gives them."""
+    return partial(short_percent, decimals=int("se" in table and table["se"].max() < 0.0005))
 
 
 def table_lines(hypotheses: pd.DataFrame) -> list[str]:
     layout: dict[str, tuple[str, Callable[[float], str]]] = {
         "n_stocks": ("stocks", "{:.0f}".format),
-        "probability": ("probability", partial(short_percent, decimals=1)),
-        "se": ("+/-", "{:.1%}".format),
+        "probability": ("probability", probability_format(hypotheses)),
+        "se": ("+/-", partial(short_percent, decimals=1)),
         "wider": ("wider priors", short_percent),
         "narrower": ("narrower", short_percent),
         "n_params": ("K", "{:.0f}".format),

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from stocktss.arrays import Array
 from stocktss.errors import InputError, InputWarning, warn
-from stocktss.structure.data.inputs import by_key, has_ages
+from stocktss.structure.data.inputs import by_key, is_at_age
 from stocktss.text import counted, listed
 
 FEWEST_AGES, FEWEST_YEARS, OLDEST = 2, 4, 40
@@ -43,6 +43,13 @@ class AgedSurvey(NamedTuple):
         """The year classes that have a value."""
         return set(self.year_classes[~np.isnan(self.y)].tolist())
 
+    def at_years(self, years: pd.Index, first_year: int) -> "AgedSurvey":
+        """A survey from ``first_year`` on, whose rows copy these years of this one."""
+        rows = (years.to_numpy() - self.first_year).clip(-1, len(self.y))
+        padded = ((self.y, np.nan), (self.zero, False), (self.scarcity, 0.0))
+        y, zero, scarcity = (np.vstack([x, np.full_like(x[:1], gap)])[rows] for x, gap in padded)
+        return AgedSurvey(first_year, self.first_age, y, zero, scarcity, np.zeros(rows.size, np.intp))
+
     @property
     def table(self) -> pd.DataFrame:
         """A row for each cell that has a value."""
@@ -70,7 +77,7 @@ def read_cells(given: object, zeros_are_gaps: bool = False) -> dict[str, pd.Data
 
 def _checked(given: object) -> pd.DataFrame:
     """With whole years and ages, and no row twice."""
-    if not has_ages(given):
+    if not is_at_age(given):
         raise InputError(
             "indices must be a long table with the columns survey, year, age and index, as read_indices_at_age gives."
         )

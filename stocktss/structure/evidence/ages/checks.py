@@ -16,7 +16,7 @@ from stocktss.structure.evidence import codes
 from stocktss.structure.evidence.ages.cells import AgedSurvey
 from stocktss.structure.evidence.ages.model import AgeModel
 from stocktss.structure.evidence.ages.survey import SurveyErrors
-from stocktss.structure.evidence.integrals import logliks_with, unpack
+from stocktss.structure.evidence.integrals import Nodes, log_integrals, unpack
 from stocktss.structure.evidence.wording import OUTLIER_SIZE, fold
 from stocktss.text import listed
 
@@ -48,18 +48,18 @@ def _correlation(one: Array, other: Array) -> float:
     return float(np.corrcoef(one[both], other[both])[0, 1])
 
 
-def tracking(model: AgeModel, nodes: NDArray[np.int32], seen: NDArray[np.bool_]) -> dict[str, float]:
+def tracking(model: AgeModel, place: int, nodes: Nodes, seen: NDArray[np.bool_]) -> dict[str, float]:
     """From draws of a stock's node and of one survey's.
 
     ``tracking`` is the share of the variance of the changes from one year class to the next that the survey explains.
     """
     stock = model.processes.nodes[nodes[:, 0]]
-    survey = model.errors.nodes[nodes[:, 1] % len(model.errors.nodes)]
+    survey = model.errors.nodes[nodes[:, 1]]
     prior = unpack(model.lone_process[nodes[:_DRAWS, 0]])[:, 1:, 1:]
     changes = np.diff(model.strengths(np.eye(model.sizes.own))[:, seen])
     before, after = (
         np.einsum("vc,dvc->d", changes, np.linalg.solve(precision, changes))
-        for precision in (prior, prior + unpack(model.surveys[nodes[:_DRAWS, 1]])[:, 1:, 1:])
+        for precision in (prior, prior + unpack(model.terms(place, nodes[:_DRAWS, 1]))[:, 1:, 1:])
     )
     return {
         "tracking": 1 - np.mean(after / before),
@@ -154,11 +154,13 @@ def shifted_ages(model: AgeModel, names: pd.Index) -> Iterator[Caution]:
     """Ages that are numbered from another origin would pass for another stock. ``names`` are in the model's order."""
     log_weights = model.processes.log_weights
     likely = log_weights > log_weights.max() - 4
-    usual = np.arange(len(names)) * len(model.errors.nodes) + model.errors.log_weights.argmax()
-    terms, moved = model.surveys[usual], model.a_year_earlier().surveys[usual]
+    usual = np.array([model.errors.log_weights.argmax()])
+    terms, moved = (
+        [x.survey_terms(i, usual)[0] for i in range(len(names))] for x in (model, model.a_year_earlier())
+    )
 
     def log_evidence(term: Array) -> float:
-        return np.logaddexp.reduce(logliks_with(model.lone_process[likely], term) + log_weights[likely])
+        return np.logaddexp.reduce(log_integrals(model.lone_process[likely] + term) + log_weights[likely])
 
     alone = [log_evidence(term) for term in terms]
     for i, j in itertools.permutations(range(len(names)), 2):

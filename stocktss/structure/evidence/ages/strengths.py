@@ -6,24 +6,25 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from stocktss.parallel import Workers, parallel_map
+from stocktss.parallel import parallel_map
 from stocktss.structure.data.study import Hypothesis
 from stocktss.structure.evidence.ages.model import AgeModel
 from stocktss.structure.evidence.ages.question import AgeQuestion
-from stocktss.structure.evidence.draws import draw_variables, limits
 from stocktss.structure.evidence.model import Partition
-from stocktss.structure.evidence.posterior import Evidence
+from stocktss.structure.evidence.posterior import IN_TURN, Evidence, Posterior, limits
 from stocktss.text import listed
 
-_DRAWS = 512  # for each stock, with each year class left out
+_DRAWS = 512  # for each grouping, with each year class left out
 
 
-def draw_strengths(question: AgeQuestion, hypothesis: Hypothesis, seed: int) -> dict[str, pd.DataFrame]:
+def draw_strengths(
+    question: AgeQuestion, posterior: Posterior, hypothesis: Hypothesis, seed: int
+) -> dict[str, pd.DataFrame]:
     """For each stock, draws by the year classes that its surveys saw: log strengths, less their mean."""
-    drawn, tables = draw_variables(question.model, question.grouping(hypothesis), seed), {}
+    drawn, tables = posterior.draw(seed)[1], {}
     for label, stock in question.stocks(hypothesis).items():
         seen = question.seen(question.columns(stock))
-        logs = question.model.strengths(drawn[stock])[:, seen]
+        logs = question.model.strengths(drawn[posterior.joint.holder(stock.surveys)])[:, seen]
         tables[label] = pd.DataFrame(
             logs - logs.mean(axis=1, keepdims=True), columns=question.year_classes[seen]
         )
@@ -64,10 +65,7 @@ def year_class_evidence(question: AgeQuestion, first: Hypothesis, second: Hypoth
 
 
 def _log_odds(first: Partition, second: Partition, seed: int, model: AgeModel) -> float:
-    evidence = Evidence(
-        replace(model), seed, Workers(n_jobs=1, progress=False)
-    )  # a copy, whose terms are then freed
-    evidence.estimate(dict.fromkeys([*first, *second], _DRAWS))
-    evidence.share(dict.fromkeys([first, second], _DRAWS // 2))
-    one, other = (evidence.log_apart(x)[0] + evidence.shared[x].log_ratio[0] for x in (first, second))
-    return one - other
+    # A copy of the model, whose terms are then freed.
+    evidence = Evidence(replace(model), seed, IN_TURN)
+    evidence.improve({factor: _DRAWS for each in (first, second) for factor in evidence.best_factors(each)})
+    return evidence.overall(first).log_evidence[0] - evidence.overall(second).log_evidence[0]

@@ -14,6 +14,7 @@ the likelihood of any signal in their place.
 """
 
 import functools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +47,10 @@ class SurveyErrors(NamedTuple):
     oldest: float = 0.3
     scarce: float = 0.7
     misread: float = 0.02  # the rise of ε with each year of age, at first
+
+    def scaled(self, factor: float) -> "SurveyErrors":
+        """With the SDs of its sampling errors multiplied by this."""
+        return self._replace(**{name: factor * getattr(self, name) for name in self._fields[3:-1]})
 
 
 _SPREADS = np.array(
@@ -147,20 +152,22 @@ def fit_errors(survey: AgedSurvey) -> SurveyErrors:
     return SurveyErrors(*(medians * np.exp(search.point)).tolist())
 
 
-def signal_term(survey: AgedSurvey, errors: SurveyErrors, year_classes: NDArray[np.intp]) -> Array:
+def signal_term(
+    survey: AgedSurvey, errors: SurveyErrors, year_classes: NDArray[np.intp], of_effects: Sequence[int] = ()
+) -> Array:
     """The matrix M for which the survey's likelihood is exp(−v′Mv/2), with v = (1, the signal in each year class).
 
+    With the years ``of_effects``, v goes on with the year effect of each, in units of its SD.
     The signal and q are states that never move. The backward pass gives their score r and information N at zero.
     """
     years, ages = np.indices((len(survey.y), survey.y.shape[1] + 2))
     held = survey.first_year + years - (survey.first_age - 1 + ages)  # the year class of each n
     signal = _reading(survey, errors.misread)[0] @ (held[..., None] == year_classes)
-    system = _system(survey, errors._replace(white=0, slow=0), np.dstack([signal, _levels(survey)]))
-    work, m, kept = (
-        new_workspace(system, survey.y),
-        len(_dynamics(survey.y.shape[1]).B),
-        1 + len(year_classes),
-    )
+    effects = errors.year * (survey.first_year + years[:, 2:, None] == np.array(of_effects))
+    errors = errors._replace(white=0, slow=0, year=0 if len(of_effects) else errors.year)
+    system = _system(survey, errors, np.dstack([signal, effects, _levels(survey)]))
+    work, m = new_workspace(system, survey.y), len(_dynamics(survey.y.shape[1]).B)
+    kept = 1 + len(year_classes) + len(of_effects)
     deviance = -2 * run_filter(system, survey.y, work)
     run_backward(system, work)
     r = work.r[0, m:]

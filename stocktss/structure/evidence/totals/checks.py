@@ -11,14 +11,11 @@ import pandas as pd
 
 from stocktss.arrays import Array
 from stocktss.parallel import generator
-from stocktss.structure.data.groupings import members
 from stocktss.structure.data.study import Hypothesis
-from stocktss.structure.evidence.integrals import Nodes, draw_all, log_densities
-from stocktss.structure.evidence.model import SurveyGroup
-from stocktss.structure.evidence.posterior import Evidence
+from stocktss.structure.evidence.joint import Joint
+from stocktss.structure.evidence.posterior import Posterior
 from stocktss.structure.evidence.question import Question
 from stocktss.structure.evidence.totals.model import TotalsModel
-from stocktss.structure.evidence.totals.paths import levels
 from stocktss.structure.evidence.wording import OUTLIER_SIZE
 
 _DRAWS = 32
@@ -30,25 +27,26 @@ _COLUMNS += ["correlation", "odds_apart", "step_year", "step", "odds_of_step"]
 
 
 def survey_table(
-    question: Question, model: TotalsModel, evidence: Evidence, hypothesis: Hypothesis
+    question: Question, model: TotalsModel, posterior: Posterior, hypothesis: Hypothesis, seed: int
 ) -> pd.DataFrame:
-    study, rows = question.study, {}
-    for label, stock in question.stocks(hypothesis).items():
-        process, nodes = model.process(stock, model.priors), evidence.stocks[stock].nodes.astype(np.int64)
-        rng = generator(evidence.seed, 8, stock.surveys)
-        paths = levels(draw_all(process, model.surveys, nodes[:_DRAWS], rng)[:, 1:])
-        for k, survey in enumerate(members(stock.surveys), start=1):
-            errors = model.errors.nodes[nodes[:, k] % len(model.errors.nodes)]
-            rows[question.order[survey]] = {
+    (joint, nodes), study, rows = posterior, question.study, []
+    drawn = joint.draw(nodes[:_DRAWS], generator(seed, 8))
+    for column, label in enumerate(hypothesis.labels):
+        survey = question.place(column)
+        errors = model.errors.nodes[nodes[:, joint.columns[survey]]]
+        paths = model.levels(joint.seen(survey, nodes[:_DRAWS], drawn), model.timing[survey])
+        rows.append(
+            {
                 "stock": label,
                 "sd": np.median(errors["sd"]),
                 "persistence": errors["persistence"].mean(),
                 "p_drifting": np.mean(errors["drift_sd"] > 0),
                 "residual_lag1": _lag_one(model, survey, paths),
                 **_outlier(model, survey, paths, study.years),
-                **_against_the_rest(model, stock, survey, np.delete(nodes[:_DRAWS], k, axis=1), study.years),
+                **_against_the_rest(model, posterior, survey, study.years),
             }
-    table = pd.DataFrame([rows[i] for i in sorted(rows)], study.surveys.rename("survey"), _COLUMNS, object)
+        )
+    table = pd.DataFrame(rows, study.surveys.rename("survey"), _COLUMNS, object)
     return table.astype({name: float for name in _COLUMNS[1:] if not name.endswith("_year")})
 
 
@@ -75,19 +73,29 @@ def _outlier(model: TotalsModel, survey: int, paths: Array, years: pd.Index) -> 
 
 
 def _against_the_rest(
-    model: TotalsModel, stock: SurveyGroup, survey: int, others: Nodes, years: pd.Index
+    model: TotalsModel, posterior: Posterior, survey: int, years: pd.Index
 ) -> dict[str, object]:
-    y, rest = model.y[:, survey], members(stock.surveys & ~(1 << survey))
+    """A mixed survey has no rest, and is no part of another's."""
+    (joint, nodes), y, timing = posterior, model.y[:, survey], model.timing[survey]
+    k = joint.holder(1 << survey)
+    rest = [i for i in joint.surveys[k] if i != survey and i not in joint.blends]
     both = np.flatnonzero(~np.isnan(y) & ~np.isnan(model.y[:, rest]).all(axis=1))
-    if both.size < _FEWEST_YEARS:
+    if both.size < _FEWEST_YEARS or survey in joint.blends:
         return {}
-    steps = draw_all(model.process(stock, model.priors), model.surveys, others, None).mean(axis=0)
-    jumps = np.eye(len(y))[both[2:-1], None] * _STEPS[:, None]  # with two years or more on each side
-    paths = np.vstack([steps, np.eye(len(y))[0], (steps + jumps).reshape(-1, len(y))])
-    fits = log_densities(model.terms_of(survey), paths) + model.errors.log_weights[:, None]
+    others = Joint(model, (joint.stocks[k]._replace(surveys=sum(1 << i for i in rest)),), apart=True)
+    steps = others.draw(nodes[:_DRAWS, [joint.firsts[k], *(joint.columns[i] for i in rest)]], None)[0].mean(
+        axis=0
+    )
+    # The steps that would move this survey's values from each year on, with two years or more on each side.
+    moves = np.linalg.lstsq(np.diff(model.levels(np.eye(steps.size), timing)).T, np.eye(len(y) - 1))[0].T
+    jumps = moves[both[2:-1] - 1, None] * _STEPS[:, None]
+    paths = np.vstack([steps, np.zeros(steps.size), (steps + jumps).reshape(-1, steps.size)])
+    fits = (
+        model.survey_densities(survey, np.insert(paths, 0, 1.0, axis=1)) + model.errors.log_weights[:, None]
+    )
     following, apart, *stepping = np.logaddexp.reduce(fits)
     log_odds = np.reshape(stepping, jumps.shape[:2]) - following + np.log(_STEP_PRIOR / len(jumps))
-    by_year, path = np.logaddexp.reduce(log_odds, axis=1), levels(steps[1:])[both]
+    by_year, path = np.logaddexp.reduce(log_odds, axis=1), model.levels(steps, timing)[both]
     correlation = np.corrcoef(y[both], path)[0, 1] if np.ptp(y[both]) * np.ptp(path) else math.nan
     when = 2 + by_year.argmax()
     before, after = np.split(y[both] - path, [when])

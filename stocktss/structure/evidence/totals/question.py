@@ -1,10 +1,11 @@
 """Surveys' totals as the model sees them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from stocktss.arrays import Array
 from stocktss.errors import InputError
@@ -12,9 +13,9 @@ from stocktss.parallel import Workers
 from stocktss.results.cautions import Caution
 from stocktss.structure.data.groupings import Neighbours
 from stocktss.structure.data.study import Hypothesis, Study
-from stocktss.structure.evidence.posterior import Evidence
+from stocktss.structure.evidence.posterior import Posterior
 from stocktss.structure.evidence.priors import PriorsLike, sd_nodes
-from stocktss.structure.evidence.question import Question, along, check_memory
+from stocktss.structure.evidence.question import Question, along, at_steps, check_memory, cruises_of
 from stocktss.structure.evidence.totals import checks
 from stocktss.structure.evidence.totals.model import TotalsModel
 from stocktss.structure.evidence.totals.priors import TotalsPriors
@@ -27,11 +28,24 @@ _MOST_YEARS = 150
 class TotalsQuestion(Question):
     model: TotalsModel
 
-    def survey_table(self, evidence: Evidence, hypothesis: Hypothesis) -> pd.DataFrame:
-        return checks.survey_table(self, self.model, evidence, hypothesis)
+    def survey_table(self, posterior: Posterior, hypothesis: Hypothesis, seed: int) -> pd.DataFrame:
+        return checks.survey_table(self, self.model, posterior, hypothesis, seed)
 
     def survey_cautions(self, surveys: pd.DataFrame) -> Iterator[Caution]:
         return survey_cautions(self.study, surveys, self.model.priors)
+
+    def redesigned(
+        self, study: Study, rows: NDArray[np.intp], likes: list[int], scales: Array
+    ) -> "TotalsQuestion":
+        places, order = list(map(self.place, likes)), np.arange(len(likes))
+        y, known = (each[rows][:, places] for each in (self.model.y, self.model.known))
+        y[np.isnan(study.y)] = np.nan
+        return replace(
+            self,
+            study=study,
+            model=_model(study, self.model.priors, y, known * scales**2, order),
+            order=order,
+        )
 
 
 def pose_totals(
@@ -45,10 +59,19 @@ def pose_totals(
     _check_scale(y, priors)
     centred = np.where(np.isnan(y), np.inf, y - np.nanmean(y, axis=0)).round(6)
     order = along(links, np.lexsort(np.vstack([known, study.gear, centred])))
-    shared = study.scaled_covariates(Hypothesis("", ()), tuple(study.shared))[2][1:]
-    model = TotalsModel(priors, y[:, order], known[:, order], study.gear[:, order], shared)
-    check_memory(model)
-    return TotalsQuestion(study, model, order)
+    check_memory(y.shape[1], len(y), int(4 * len(y) ** 2.5))
+    return TotalsQuestion(study, _model(study, priors, y, known, order), order)
+
+
+def _model(
+    study: Study, priors: TotalsPriors, y: Array, known: Array, order: NDArray[np.intp]
+) -> TotalsModel:
+    """Time runs from the earliest survey, so surveys that all have one timing need none."""
+    timing = np.array([study.timing.get(name, 0.0) for name in study.surveys[order]])
+    shared = study.scaled_covariates(Hypothesis("", ()), tuple(study.shared))[2]
+    data = y[:, order], known[:, order], study.gear[:, order], timing - timing.min()
+    steps = len(y) if np.ptp(timing) else len(y) - 1
+    return TotalsModel(priors, *data, at_steps(shared, steps), cruises=cruises_of(study, order))
 
 
 def _check_size(study: Study) -> None:

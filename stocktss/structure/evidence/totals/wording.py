@@ -11,8 +11,9 @@ from stocktss.results.codes import AUTOCORRELATED
 from stocktss.structure.data.study import Study
 from stocktss.structure.evidence import codes
 from stocktss.structure.evidence.totals.priors import TotalsPriors
-from stocktss.structure.evidence.wording import STRONG, fold
-from stocktss.text import listed
+from stocktss.structure.evidence.wording import fold
+from stocktss.structure.grid.tabulation import STRONG
+from stocktss.text import listed, short_percent, table_text
 
 FEWEST_SHARED_YEARS = 3
 _SURVEY_ODDS = 10.0  # the odds at which another account of one survey is worth a caution
@@ -84,6 +85,47 @@ def growth_in_words(growth: pd.Series) -> str:
     """From a row of the table of growth."""
     if np.isnan(growth["estimate"]):
         return "was surveyed in one year only"
-    rate, low, high = (f"{100 * np.expm1(growth[name]):+.1f}%" for name in ("estimate", "lower", "upper"))
+    rate, low, high = _percents(growth)
     years = f"from {growth['first_year']} to {growth['last_year']}"
     return f"changed by {rate} a year {years} (95% interval {low} to {high})"
+
+
+def effect_in_words(covariate: str, stock: str, effect: pd.Series) -> str:
+    """From a row of the table of effects."""
+    rate, low, high = _percents(effect)
+    whose = "every stock" if stock == "all" else stock
+    return (
+        f"one SD of {covariate} changes the yearly growth of {whose} by {rate} (95% interval {low} to {high})"
+    )
+
+
+def trend_lines(trends: pd.DataFrame) -> list[str]:
+    """The table of ``survey_trends``, for a summary."""
+    rows = [
+        [
+            f"{row['first_year']} to {row['last_year']}",
+            rate,
+            f"{low} to {high}",
+            short_percent(row["p_increase"]),
+        ]
+        for _, row in trends.dropna().astype(object).iterrows()
+        for rate, low, high in [_percents(row)]
+    ]
+    table = pd.DataFrame(rows, trends.dropna().index, ["years", "a year", "95% interval", "rose"])
+    return table_text(table).splitlines()
+
+
+def trends_in_words(trends: pd.DataFrame) -> str:
+    """The same in a sentence: which surveys' stocks clearly rose or fell."""
+    rose, fell = trends.index[trends["lower"] > 0], trends.index[trends["upper"] < 0]
+    parts = [
+        f"{verb} for {listed(x, 9, last=' and ')}" for verb, x in (("rose", rose), ("fell", fell)) if len(x)
+    ]
+    if not parts:
+        return "Averaged over the hypotheses, no survey's stock clearly rose or fell."
+    rest = "; for the others it is unclear" if len(rose) + len(fell) < len(trends) else ""
+    return f"Averaged over the hypotheses, the stock clearly {', and '.join(parts)}{rest}."
+
+
+def _percents(row: pd.Series) -> list[str]:
+    return [f"{100 * np.expm1(row[name]):+.1f}%" for name in ("estimate", "lower", "upper")]

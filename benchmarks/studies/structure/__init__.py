@@ -1,0 +1,1 @@
+"""Studies of the probabilities: their integration, and the designs of real studies."""
