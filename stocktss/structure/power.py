@@ -29,7 +29,7 @@ from stocktss.structure.grid.persistence import Truth, check_persistence, descri
 from stocktss.structure.grid.tabulation import STRONG
 from stocktss.structure.ranking import Ranking
 from stocktss.structure.trials import ProposedLike, Scenario, likely_truths, read_scenarios, simulated_chances
-from stocktss.text import capitalised
+from stocktss.text import capitalised, listed
 
 _ENOUGH = 0.8
 
@@ -72,10 +72,12 @@ class Power(Result):
 
     def summary(self) -> Summary:
         rivals = [f"{share:.2f} {name}" if share else "none" for name, share in self.rivals.to_numpy()]
-        shown = self.power.assign(rival=rivals).reset_index()
-        shown = shown.drop(columns="scenario") if shown["scenario"].nunique() == 1 else shown
-        text = shown.to_string(index=False, float_format="{:.2f}".format, max_colwidth=22, na_rep="-")
-        return Summary("\n".join([wrap(f"Power: {self.answer}"), "", text, *caution_lines(self.flags)]))
+        shown, lines = self.power.assign(rival=rivals), [wrap(f"Power: {self.answer}")]
+        for scenario, rows in (scenarios := shown.groupby("scenario", sort=False)):
+            rows = rows.droplevel("scenario").reset_index()
+            text = rows.to_string(index=False, float_format="{:.2f}".format, max_colwidth=22, na_rep="-")
+            lines += ["", *[wrap(f"{capitalised(str(scenario))}:")] * (scenarios.ngroups > 1), text]
+        return Summary("\n".join(lines + caution_lines(self.flags)))
 
 
 class _Trial(NamedTuple):
@@ -208,20 +210,24 @@ def _by_probability(
     return replace(
         power,
         power=table,
-        answer=f"{power.answer} {_what_settles(table, found.table['probability'][truths])}",
+        answer=f"{power.answer} {_what_settles(table, found.table['probability'][truths], n)}",
     )
 
 
-def _what_settles(power: pd.DataFrame, chances: pd.Series) -> str:
-    """The truths are weighed by their present probabilities."""
-    settled = (
-        power["settled"].mul(chances / chances.sum(), level="truth").groupby("scenario", sort=False).sum()
+def _what_settles(power: pd.DataFrame, chances: pd.Series, n: int) -> str:
+    """The truths are weighed by their present probabilities. The margin is twice the error of a half."""
+    weights = chances / chances.sum()
+    settled = power["settled"].mul(weights, level="truth").groupby("scenario", sort=False).sum()
+    shares = listed(
+        (
+            f"{share:.0%} {'' if x.startswith(('as ', 'with')) else 'with '}{x}"
+            for x, share in zip(settled.index, settled, strict=True)
+        ),
+        12,
+        last=" and ",
     )
-    text = f"Over the likely truths, the true one reaches 95% in {settled.iloc[0]:.0%} of studies"
-    if len(settled) == 1:
-        return f"{text}."
-    best = str(settled.iloc[1:].idxmax())
-    return f"{text} as surveyed, and in {settled[best]:.0%} under the best other scenario: {best}."
+    errors = f"each within about {100 * math.sqrt((weights**2).sum() / n):.0f} points"
+    return f"Over the likely truths, the share of studies in which the true one reaches 95% is {shares} ({errors})."
 
 
 def _truths(fit: MARSSFit | Ranking) -> list[MARSSFit]:

@@ -1,7 +1,8 @@
 """Power by probability: simulate the surveys under each likely hypothesis, and weigh them again.
 
 A truth's stocks and errors are drawn from its posterior, so they differ only as much as the real data allow. Any added
-years follow its process. The surveys' errors are new in every year.
+years follow its process. The surveys' errors are new in every year. Each study gets only the rough pass, whose
+error is far below the differences among studies.
 """
 
 import functools
@@ -23,7 +24,7 @@ from stocktss.structure.data.inputs import match_names
 from stocktss.structure.data.study import Hypothesis, Study
 from stocktss.structure.evidence.joint import Joint
 from stocktss.structure.evidence.model import EvidenceModel, Partition
-from stocktss.structure.evidence.posterior import IN_TURN, Evidence, sample_posterior, weigh_listed
+from stocktss.structure.evidence.posterior import IN_TURN, Evidence, sample_posterior
 from stocktss.structure.evidence.question import Question
 from stocktss.structure.evidence.weighing import Weighed
 
@@ -32,7 +33,6 @@ ProposedLike: TypeAlias = str | Sequence[str] | Mapping[str, str | tuple[str, fl
 
 AS_SURVEYED = "as surveyed"
 _LIKELY, _MOST_TRUTHS = 0.05, 5  # a truth has this probability, or is one of the first two
-_TOLERANCE = 0.05
 
 
 class Proposed(NamedTuple):
@@ -184,5 +184,7 @@ def _trials(
         evidence = Evidence(
             design.simulated(seen, errors, scales, shocks, rng), int(rng.integers(2**32)), IN_TURN
         )
-        chances.append(weigh_listed(evidence, groupings, log_priors, _TOLERANCE).probabilities[:, 0])
+        evidence.weigh(groupings)
+        masses = log_priors + [evidence.overall(grouping).log_evidence[0] for grouping in groupings]
+        chances.append(np.exp(masses - np.logaddexp.reduce(masses)))
     return np.array(chances)

@@ -9,7 +9,7 @@ import pandas as pd
 from stocktss.arrays import Array
 from stocktss.errors import InputError, check_count
 from stocktss.parallel import Workers
-from stocktss.results import Tables
+from stocktss.results import Tables, wrap
 from stocktss.results.codes import FAILED_REFITS, WEAK_LEAD
 from stocktss.results.frames import ResultFrame
 from stocktss.stats import criteria
@@ -72,7 +72,7 @@ def by_aicc(cases: Cases, workers: Workers) -> Rerankings:
 
 
 def by_probability(
-    cases: Cases, weigh: Callable[[Study, list[Hypothesis]], tuple[Array, bool]], leader: str
+    cases: Cases, weigh: Callable[[Study, list[Hypothesis]], tuple[Array, bool]], leader: str, favoured: bool
 ) -> Rerankings:
     """``weigh`` gives a case's probabilities, and whether they can be trusted. If not, its row is empty."""
     names, rows, faults = pd.Index([each.name for each in cases.studies[0][1]]), [], list[InputError]()
@@ -92,7 +92,7 @@ def by_probability(
     if len(faults) == len(rows):
         raise faults[0]
     table = pd.DataFrame(rows, cases.labels, ["leader", "probability", *(f"p_{name}" for name in names)])
-    table.attrs["leader"] = leader
+    table.attrs = {"leader": leader, "favoured": favoured}
     return as_rerankings(table)
 
 
@@ -108,13 +108,14 @@ def as_rerankings(table: pd.DataFrame) -> Rerankings:
     if is_by_aicc(table):
         weak, doubt = table["lead"] < CLOSE, f"the lead is under {CLOSE:g} AICc units"
     else:
-        weak, doubt, name = table["probability"] < FAIR, "the surveys cannot tell", f"probable_{name}"
+        weak = (table[f"p_{usual}"] < FAIR) & table.attrs.get("favoured", True)
+        doubt, name = f"the surveys no longer favour {usual}", f"probable_{name}"
     flags += [WEAK_LEAD(f"{doubt} {_cases(weak)}")] if weak.any() else []
     if (failed := ~leads.any(axis=1)).any():
         flags.append(
             FAILED_REFITS(f"there is no answer {_cases(failed)}: too few data are left, or it did not settle")
         )
-    found.attrs = {
+    found.attrs = table.attrs | {
         "name": name,
         "leader": usual,
         "answer": _steadiness(table, leads[~failed], usual),
@@ -154,7 +155,7 @@ def describe_cases(table: pd.DataFrame) -> str:
         .reset_index()
         .to_string(index=False, float_format=form, max_colwidth=32, na_rep="-")
     )
-    return f"{title}, by {by}:\n{text}"
+    return f"{title}, by {by}:\n{text}\n{wrap(as_rerankings(table).answer)}"
 
 
 def is_by_aicc(table: pd.DataFrame) -> bool:

@@ -24,6 +24,7 @@ _MOST_ROUNDS, _GOOD_SHARE = (
     8,
     0.2,
 )  # of improvement, which stops early if this share of the draws is effective
+_TILT, _MOST_TILT = 0.5, 4.0  # towards the wider priors, which the same draws must serve
 _BATCH, _POOL = 1024, 4096
 _HEAVY_TAIL = 0.7  # the Pareto shape beyond which the weights' variance understates their error
 
@@ -45,12 +46,11 @@ class _Proposal:
         spread = _SHARE_FOR_ALL / len(joint.stocks) if masses is not None else 1.0
         self._shares = np.full((len(self._firsts), len(laws)), spread / len(laws))
         self._shares += 0 if masses is None else (1 - spread) * masses / masses.sum(axis=1, keepdims=True)
-        broad, share = (
-            np.exp(np.concatenate(joint.log_priors(joint.model.priors)) / 2),
-            _DEFENSIVE_SHARE / self._counts.size,
-        )
-        self._defended = (1 - 3 * share) * laws + 2 * share * self._normalised(np.sqrt(laws))
-        self._defended += share * self._normalised(broad[None] + 1e-9)
+        own, wider = (np.concatenate(joint.log_priors(each)) for each in joint.model.priors.variants[:2])
+        tilted = self._normalised(laws * np.exp((wider - own).clip(max=_MOST_TILT) * _TILT))
+        share, broad = _DEFENSIVE_SHARE / self._counts.size, np.exp(own / 2)[None] + 1e-9
+        self._defended = (1 - 3 * share) * tilted + 2 * share * self._normalised(np.sqrt(laws))
+        self._defended += share * self._normalised(broad)
         self._logs = np.ascontiguousarray(np.log(self._defended).T)
 
     def _normalised(self, laws: Array) -> Array:
@@ -121,15 +121,15 @@ def estimate(joint: Joint, draws: int, rng: np.random.Generator, earlier: Nodes 
     rough, priors = draws <= FEWEST_DRAWS, joint.model.priors
     proposal = _Proposal(joint, _climb(joint, earlier, _ROUGH_SWEEPS if rough else _SWEEPS, rng))
     size = min(max(draws // 6, FEWEST_DRAWS), _BATCH)
-    for done in range(1 if rough else _MOST_ROUNDS):
+    for done in range(1 if rough and not joint.links else _MOST_ROUNDS):
         nodes, log_weights = proposal.draw(size, rng)
         log_weights += joint.loglik(nodes, priors)
-        kept = resample(_flattened(log_weights, size / 12), min(size // 48, 12) * 16, rng)
+        kept = resample(_flattened(log_weights, size / 12), min(size // 4, 192), rng)
         proposal = proposal.improved(nodes[kept], rng)
         if effective_count(log_weights) > size * _GOOD_SHARE / (1 + done / 2) or done * size > draws:
             break
     nodes, log_weights = proposal.draw(draws, rng)
-    return _summary(*log_sums(joint, nodes, log_weights), nodes, rng)
+    return _summary(*log_sums(joint, nodes, log_weights, rng), nodes, rng)
 
 
 def estimate_ratio(joint: Joint, nodes: Nodes, rng: np.random.Generator) -> Estimate:
@@ -142,28 +142,28 @@ def estimate_ratio(joint: Joint, nodes: Nodes, rng: np.random.Generator) -> Esti
         draw_links(joint, len(nodes), rng),
     )
     logliks, linked = apart.loglik(nodes, joint.model.priors), np.hstack([nodes, links])
-    together, log_weights = log_sums(joint, linked, log_weights - logliks)
-    found = _summary(together - log_sums(apart, nodes, -logliks, logliks)[0], log_weights, linked, rng)
+    together, log_weights = log_sums(joint, linked, log_weights - logliks, rng)
+    found = _summary(together - log_sums(apart, nodes, -logliks, rng, logliks)[0], log_weights, linked, rng)
     return found._replace(variance=2 * found.variance)  # resampled nodes repeat, which about doubles it
 
 
 def log_sums(
-    joint: Joint, nodes: Nodes, log_weights: Array, logliks: Array | None = None
+    joint: Joint, nodes: Nodes, log_weights: Array, rng: np.random.Generator, logliks: Array | None = None
 ) -> tuple[Array, Array]:
     """The log mean of weight × likelihood under each variant of the priors, and each draw's term under the first.
 
     Other priors give the nodes new weights, which cost nothing, and change the integrals over growth a little.
-    The first few draws measure that.
+    A sample of the draws measures that.
     """
     (own, *others), total = joint.model.priors.variants, np.logaddexp.reduce
-    few = slice(min(max(len(nodes) // 8, 16), 64))
     logliks = joint.loglik(nodes, own) if logliks is None else logliks
-    terms = log_weights + logliks
+    terms, count = log_weights + logliks, min(max(len(nodes) // 8, 16), 256)
     found, bare = [total(terms)], terms - joint.log_prior(nodes, own)
     for priors in others:
-        moved = bare + joint.log_prior(nodes, priors)
-        change = 0 if joint.model.ONLY_WEIGHTS else joint.loglik(nodes[few], priors) - logliks[few]
-        found.append(total(moved) + total(moved[few] + change) - total(moved[few]))
+        found.append(total(moved := bare + joint.log_prior(nodes, priors)))
+        if not joint.model.ONLY_WEIGHTS:
+            few, times = np.unique(resample(np.exp(moved - found[-1]), count, rng), return_counts=True)
+            found[-1] += total(joint.loglik(nodes[few], priors) - logliks[few] + np.log(times / count))
     return np.array(found) - math.log(len(nodes)), terms
 
 

@@ -3,8 +3,6 @@
 A *term* is a symmetric matrix M that stands for the density exp(−v′Mv/2), with v = (1, d). Only its lower
 triangle is kept, row after row. Densities multiply by adding their terms. Integrating over the last variable
 is one step of Gaussian elimination, which leaves the term of the others at the front of the same array.
-
-The matrices are small, so several are eliminated side by side, as the columns of a block (cells, lanes).
 """
 
 import functools
@@ -16,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stocktss.arrays import Array
-from stocktss.jit import inline, kernel, loop
+from stocktss.jit import inline, inner, kernel, loop
 from stocktss.linalg import copy_vector
 
 Nodes = NDArray[
@@ -25,7 +23,6 @@ Nodes = NDArray[
 
 triangle = functools.lru_cache(maxsize=8)(np.tril_indices)  # the row and column of each cell of a term
 
-_LANES = 32
 _LOG_TWO_PI = math.log(2 * math.pi)
 
 
@@ -39,40 +36,29 @@ def _size(cells: int) -> int:
     return int(math.sqrt(2.0 * cells))
 
 
-@inline
-def _subtract(target: Array, factors: Array, source: Array) -> None:
-    for lane in range(target.size):
-        target[lane] -= factors[lane] * source[lane]
+@inner
+def _eliminate(term: Array, last: int, both: bool) -> None:
+    """Integrate over the variable ``last``; with ``both``, over the one before too, in the same pass over the rest."""
+    one, other = term[_start(last) : _start(last + 1)], term[_start(last - 1) : _start(last)]
+    term[0] += math.log(one[last]) - _LOG_TWO_PI
+    if both:
+        factor = one[last - 1] / one[last]
+        for j in range(last):
+            other[j] -= factor * one[j]
+        term[0] += math.log(other[last - 1]) - _LOG_TWO_PI
+    for i in range(last - both):
+        row = term[_start(i) : _start(i + 1)]
+        first, second = one[i] / one[last], other[i] / other[last - 1] if both else 0.0
+        for j in range(row.size):
+            row[j] -= first * one[j] + second * other[j]
 
 
 @loop
-def _integrate(block: Array, kept: int, scratch: Array) -> None:
-    """Integrate over all but the first ``kept`` variables. The later rows keep their conditionals."""
-    inverses, factors = scratch[0], scratch[1]
-    for last in range(_size(len(block)) - 1, kept - 1, -1):
-        row = _start(last)
-        for lane in range(block.shape[1]):
-            inverses[lane] = 1.0 / block[row + last, lane]
-            block[0, lane] += math.log(block[row + last, lane]) - _LOG_TWO_PI
-        for i in range(last):
-            for lane in range(block.shape[1]):
-                factors[lane] = block[row + i, lane] * inverses[lane]
-            for j in range(i + 1):
-                _subtract(block[_start(i) + j], factors, block[row + j])
-
-
-@kernel
-def integrate(terms: Array, kept: int, cells: int) -> None:
-    """Integrate each term over all but its first ``kept`` variables. Only its first ``cells`` are written back."""
-    lanes = min(_LANES, len(terms))
-    block, scratch = np.empty((terms.shape[1], lanes)), np.empty((2, lanes))
-    for first in range(0, len(terms), lanes):
-        used = min(lanes, len(terms) - first)
-        for lane in range(used):
-            copy_vector(terms[first + lane], block[:, lane])
-        _integrate(block, kept, scratch)
-        for lane in range(used):
-            copy_vector(block[:cells, lane], terms[first + lane, :cells])
+def integrate(terms: Array, kept: int) -> None:
+    """Integrate each term over all but its first ``kept`` variables. The later rows keep their conditionals."""
+    for k in range(len(terms)):
+        for last in range(_size(terms.shape[1]) - 1, kept - 1, -2):
+            _eliminate(terms[k], last, last > kept)
 
 
 @kernel
@@ -95,7 +81,7 @@ def add_terms(totals: Array, terms: Array, rows: Nodes, *variables: range) -> No
     _add_terms(totals, np.ascontiguousarray(terms), rows, _places(variables))
 
 
-@functools.lru_cache(maxsize=64)
+@functools.lru_cache(maxsize=32)
 def _places(variables: tuple[range, ...]) -> Nodes:
     """Where each cell of a term in these variables lies."""
     every = np.array([each for run in variables for each in run], np.int64)
@@ -110,22 +96,29 @@ def runs(*sizes: int) -> list[range]:
 
 def log_integrals(totals: Array) -> Array:
     """Over all the variables of each term, which is overwritten."""
-    integrate(totals, 1, 1)
+    integrate(totals, 1)
     return -0.5 * totals[:, 0]
+
+
+@inline
+def _source(variable: int, whole: int, size: int, first: float, second: float) -> tuple[int, float]:
+    """The old variable of which a new one is a part, and its factor there."""
+    if variable >= whole:
+        return variable - size, second
+    return variable, first if variable >= whole - size else 1.0
 
 
 @loop
 def _substitute(terms: Array, size: int, first: Array, second: Array, found: Array) -> None:
     whole = _size(terms.shape[1])
     for k in range(len(terms)):
-        term, own = terms[k], found[k]
         for i in range(whole + size):
-            row, outer = (i, first[k] if i >= whole - size else 1.0) if i < whole else (i - size, second[k])
+            row, outer = _source(i, whole, size, first[k], second[k])
             for j in range(i + 1):
-                column, inner = (
-                    (j, first[k] if j >= whole - size else 1.0) if j < whole else (j - size, second[k])
+                column, scale = _source(j, whole, size, first[k], second[k])
+                found[k, _start(i) + j] = (
+                    outer * scale * terms[k, _start(max(row, column)) + min(row, column)]
                 )
-                own[_start(i) + j] = outer * inner * term[_start(max(row, column)) + min(row, column)]
 
 
 def substituted(terms: Array, size: int, first: Array, second: Array) -> Array:

@@ -31,7 +31,7 @@ from stocktss.structure.evidence.integrals import (
 from stocktss.structure.evidence.model import Blend, EvidenceModel, Partition
 from stocktss.structure.evidence.priors import EvidencePriors, Quadrature, share_rule
 
-_BATCH_CELLS, _FEWEST_IN_BATCH = 400_000, 16  # of the terms that are held at once
+_BATCH_CELLS, _FEWEST_IN_BATCH = 250_000, 4  # of the terms that are held at once
 _ONE = range(1)
 
 
@@ -94,8 +94,8 @@ class Joint:
         return self.firsts[-1] + list(self.links).index(key)
 
     def loglik(self, nodes: Nodes, priors: EvidencePriors) -> Array:
-        return -0.5 * np.concatenate(
-            [self._integrated(x, priors, False)[0][:, 0] for x in self._batches(nodes)]
+        return np.hstack(
+            [-0.5 * self._integrated(batch, priors, False)[0][:, 0] for batch in self._batches(nodes)]
         )
 
     def draw(self, nodes: Nodes, rng: np.random.Generator | None, times: int = 1) -> Array:
@@ -132,6 +132,9 @@ class Joint:
         A process and a survey have their posterior given one draw of d, as if there were no links. A link has a
         narrow law about its present node.
         """
+        return np.vstack([self._conditionals(batch, rng) for batch in self._batches(nodes)])
+
+    def _conditionals(self, nodes: Nodes, rng: np.random.Generator) -> Array:
         drawn, ones, logs = self.draw(nodes, rng), np.ones((len(nodes), 1)), []
         for stock, surveys, own in zip(self.stocks, self.surveys, drawn, strict=True):
             values = np.hstack([ones, own])
@@ -167,7 +170,7 @@ class Joint:
         return start_of(block.kept + len(block.stocks) * self.model.sizes.own)
 
     def _batches(self, nodes: Nodes) -> Iterator[Nodes]:
-        size = max(_BATCH_CELLS // max(map(self._cells, self._blocks)) // 32 * 32, _FEWEST_IN_BATCH)
+        size = max(_BATCH_CELLS // max(map(self._cells, self._blocks)), _FEWEST_IN_BATCH)
         for first in range(0, len(nodes), size):
             stop_if_asked()
             yield nodes[first : first + size]
@@ -183,10 +186,10 @@ class Joint:
             totals = np.zeros((len(nodes), self._cells(block)))
             for k in block.stocks:
                 self._add_stock(totals, block, k, nodes, priors)
-            integrate(totals, block.kept, totals.shape[1] if whole else start_of(block.kept))
+            integrate(totals, block.kept)
             add_terms(shared, totals, np.arange(len(nodes)), *block.outer)
             terms += [totals] * whole
-        integrate(shared, 1, shared.shape[1] if whole else 1)
+        integrate(shared, 1)
         return shared, terms
 
     def _add_stock(self, totals: Array, block: _Block, k: int, nodes: Nodes, priors: EvidencePriors) -> None:

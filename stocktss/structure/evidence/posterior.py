@@ -1,8 +1,8 @@
 """The probabilities of groupings: of those listed, or of all by the recursion over subsets.
 
-A grouping's evidence is estimated whole. Or, where there are thousands of groupings or many stocks in one, it is the
-product of its stocks' evidence alone and a ratio for their links. A rough pass shows which of these factors matter.
-They are estimated again, afresh and with more draws, until the probabilities are precise and the runs agree.
+A rough pass takes each grouping's evidence as a product: of its stocks' evidence alone, and a ratio for their links.
+Those that might matter are then weighed whole, afresh and with more draws, until the probabilities are precise and
+the runs agree. In a search, the thousands of groupings that are not named remain products.
 """
 
 import functools
@@ -28,13 +28,10 @@ from stocktss.structure.evidence.outside import RULE
 
 NAMED = 20  # of the best groupings into each number of stocks, which a search weighs one by one
 IN_TURN = Workers(n_jobs=1, progress=False)
-_MOST_WHOLE = 5  # stocks, beyond which the product is the more precise
 _UNTRUSTED, _DOUBT = 0.25, 6.0  # a variance of log evidence; and the errors by which it may then be too low
 _NEGLIGIBLE = 1e-4  # a probability below which the rough pass is the only one, but for the best three
-_ROUGH_DRAWS = 32  # for a ratio
-_GUESS = Estimate(
-    np.zeros(0), 1.2 / 512, 512, np.zeros(0, np.int64)
-)  # of a grouping that is yet to be weighed whole
+_ROUGH_DRAWS, _SECOND_RUN = 32, 160  # for a ratio; and the fewest for a grouping that matters
+_GUESS = Estimate(np.zeros(0), 1.2 / 512, 512, np.zeros(0, np.int64))  # before a grouping is weighed whole
 _ROUNDS, _MOST_GROWTH, _MOST_DRAWS = 6, 24, 2**17
 _TASK_COST = 4e9  # draws × years³ in one task: about half a second
 
@@ -50,6 +47,10 @@ class Factor(NamedTuple):
 
 def alone(stock: SurveyGroup) -> Factor:
     return Factor(Kind.ALONE, (stock,))
+
+
+def whole(grouping: Partition) -> Factor:
+    return Factor(Kind.WHOLE, grouping)
 
 
 class GroupingPrior(NamedTuple):
@@ -121,22 +122,17 @@ class Evidence:
 
     def factors(self, grouping: Partition) -> list[Factor]:
         """Those whose product is its evidence. The last has draws of all its nodes."""
-        if (whole := Factor(Kind.WHOLE, grouping)) in self.found:
-            return [whole]
+        if whole(grouping) in self.found:
+            return [whole(grouping)]
         return [*map(alone, grouping), Factor(Kind.RATIO, grouping)]
 
-    def weigh(self, groupings: Iterable[Partition], draws: int = _ROUGH_DRAWS) -> None:
-        """Estimate each as a product; or whole, if mixed surveys or cruises make that a poor guide."""
-        wanted = [x for each in groupings for x in self._whole_or_product(each, 0)]
-        self.improve({x: draws if x.kind == Kind.RATIO else max(draws, FEWEST_DRAWS) for x in wanted})
-
-    def best_factors(self, grouping: Partition) -> list[Factor]:
-        """Those that give its evidence most precisely."""
-        return self._whole_or_product(grouping, _MOST_WHOLE)
-
-    def _whole_or_product(self, grouping: Partition, most: int) -> list[Factor]:
-        whole = len(grouping) <= most or self.model.cruises or any(stock.blends for stock in grouping)
-        return [Factor(Kind.WHOLE, grouping)] if whole else self.factors(grouping)
+    def weigh(self, groupings: Iterable[Partition]) -> None:
+        """A rough pass: each as a product; or whole, if mixed surveys or cruises make that a poor guide."""
+        wanted = []
+        for each in groupings:
+            linked = self.model.cruises or any(stock.blends for stock in each)
+            wanted += [whole(each)] if linked else self.factors(each)
+        self.improve({x: _ROUGH_DRAWS if x.kind == Kind.RATIO else FEWEST_DRAWS for x in wanted})
 
     def overall(self, grouping: Partition) -> Estimate:
         """The product of its factors."""
@@ -306,22 +302,21 @@ def _draws_needed(
     """The number of draws that keeps each factor's share of each probability's Monte Carlo error below ``aim``.
 
     A leader's probability is insensitive to its evidence, so a second bound keeps that evidence precise too.
-    Every named grouping that might matter gets a second run, by its best factors.
     """
-    needed, factors, third = dict[Factor, int](), [], np.sort(chances)[-3:][0]
-    for entry, p in zip(entries, chances, strict=True):
-        own, least = evidence.factors(entry.stocks), min(_NEGLIGIBLE, third)
-        if not entry.drawn and _at_most(p, evidence.overall(entry.stocks).variance) >= least:
-            own = evidence.best_factors(entry.stocks)
-            needed |= dict.fromkeys(own, FEWEST_DRAWS + 32 * (p > _NEGLIGIBLE or own[0] in evidence.found))
-        factors.append(own[:-1] if entry.drawn else own)
+    needed, factors, least = dict[Factor, int](), [], min(_NEGLIGIBLE, np.sort(chances)[-3:][0])
+    for (stocks, _, drawn), p in zip(entries, chances, strict=True):
+        if drawn:
+            factors.append(list(map(alone, stocks)))
+        elif _at_most(p, evidence.overall(stocks).variance) >= least:
+            factors.append([whole(stocks)])
+            needed[whole(stocks)] = _SECOND_RUN if p > _NEGLIGIBLE else FEWEST_DRAWS
+        else:
+            factors.append([])
     for factor, p in _shares(factors, chances).items():
         _, variance, draws, _ = evidence.found.get(factor, _GUESS)
         p = _at_most(p, variance)
         if (times := variance * max(p * (1 - p) / (0.45 * aim), math.sqrt(p) / (4 * aim)) ** 2) > 1:
             needed[factor] = min(int(draws * min(max(times, 1.5), _MOST_GROWTH)), _MOST_DRAWS)
-    for factor, draws in [each for each in needed.items() if each[0].kind == Kind.RATIO]:
-        needed |= {x: max(needed.get(x, 0), draws) for x in map(alone, factor.stocks)}  # whose draws it takes
     return needed
 
 

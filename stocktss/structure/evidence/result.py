@@ -40,7 +40,7 @@ from stocktss.structure.evidence.totals.question import TotalsQuestion
 from stocktss.structure.evidence.totals.wording import effect_in_words, growth_in_words, trend_lines
 from stocktss.structure.evidence.weighing import Weighed
 from stocktss.structure.evidence.wording import mixture_in_words, stocks_in_words, terms_of
-from stocktss.structure.grid.tabulation import STRONG
+from stocktss.structure.grid.tabulation import FAIR, STRONG
 from stocktss.structure.grid.verdict import table_lines
 from stocktss.terms import with_definitions
 
@@ -153,9 +153,11 @@ class StructureProbabilities(Result):
         return self._weigh_again(cases, Workers(n_jobs=n_jobs, executor=executor, progress=progress))
 
     def _weigh_again(self, cases: sensitivity.Cases, workers: Workers) -> Rerankings:
-        return sensitivity.by_probability(
-            cases, functools.partial(self._weighed.again, workers), self.table.index[0]
+        weigh, favoured = (
+            functools.partial(self._weighed.again, workers),
+            self.table["probability"].iloc[0] >= FAIR,
         )
+        return sensitivity.by_probability(cases, weigh, self.table.index[0], bool(favoured))
 
     @property
     def _has_covariates(self) -> bool:

@@ -132,7 +132,7 @@ def _run(
             apart.loglik(own, model.priors),
         )
         nodes, odds = np.hstack([own.repeat(_LINK_DRAWS, axis=0), links]), prior.of_all(stocks)
-        sums, terms = log_sums(joint, nodes, log_weights - loglik)
+        sums, terms = log_sums(joint, nodes, log_weights - loglik, chain.rng)
         log_posterior = (loglik + apart.log_prior(own, model.priors)).item() + odds - log_counts[len(stocks)]
         draws.append(
             SampledGrouping(stocks, nodes[terms.argmax()], log_posterior, sums - RULE * (odds < -RULE / 2))

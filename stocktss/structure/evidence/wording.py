@@ -85,7 +85,8 @@ def unlisted_flags(stocks: pd.Series, odds: float, leader: str) -> Iterator[Caut
         times = "over a million" if odds > 1e6 else f"about {readable(float(f'{odds:.1g}'))}"
         yield codes.UNLISTED(
             f"a grouping that is not listed is {times} times as probable as {leader}, so the truth may not be "
-            f"among the hypotheses: {listed(stocks_in_words(stocks), 9, last=' and ')}. Search all groupings (--search)"
+            f"among the hypotheses: {listed(stocks_in_words(stocks), 9, last=' and ')}. Search all groupings "
+            "(--search), or give neighbours if these cannot be stocks"
         )
 
 

@@ -21,7 +21,7 @@ from stocktss.structure.evidence.wording import OUTLIER_SIZE, fold
 from stocktss.text import listed
 
 FEWEST_SHARED = 5  # year classes in which two surveys can be compared
-_DRAWS = 24
+_DRAWS = 96
 _LEAST_TRACKING = 0.2
 _WILD_SD = 2.5
 _SURE = 0.95
@@ -55,11 +55,14 @@ def tracking(model: AgeModel, place: int, nodes: Nodes, seen: NDArray[np.bool_])
     """
     stock = model.processes.nodes[nodes[:, 0]]
     survey = model.errors.nodes[nodes[:, 1]]
-    prior = unpack(model.lone_process[nodes[:_DRAWS, 0]])[:, 1:, 1:]
+    few = nodes[
+        np.lexsort(nodes.T)[np.linspace(0, len(nodes), 2 * _DRAWS + 1)[1::2].astype(int)]
+    ]  # evenly spread
+    prior = unpack(model.lone_process[few[:, 0]])[:, 1:, 1:]
     changes = np.diff(model.strengths(np.eye(model.sizes.own))[:, seen])
     before, after = (
         np.einsum("vc,dvc->d", changes, np.linalg.solve(precision, changes))
-        for precision in (prior, prior + unpack(model.terms(place, nodes[:_DRAWS, 1]))[:, 1:, 1:])
+        for precision in (prior, prior + unpack(model.terms(place, few[:, 1]))[:, 1:, 1:])
     )
     return {
         "tracking": 1 - np.mean(after / before),

@@ -142,7 +142,7 @@ class AgeModel(EvidenceModel[AgePriors]):
         add_terms(
             totals, normal_terms(1 - shares, np.sqrt(shares) if c else None), each, range(1), c, effects
         )
-        integrate(totals, effects.start, start_of(effects.start))
+        integrate(totals, effects.start)
         return totals[:, : start_of(effects.start)]
 
     def _with_local(self, terms: Array, rows: Nodes, nodes: Nodes) -> Array:
@@ -152,7 +152,7 @@ class AgeModel(EvidenceModel[AgePriors]):
         totals = np.zeros((len(nodes), start_of(signal.stop)))
         add_terms(totals, terms, rows, range(1), c, signal)
         add_terms(totals, self._local_terms, nodes, range(1), d, signal)
-        integrate(totals, d.stop, start_of(d.stop))
+        integrate(totals, d.stop)
         return totals[:, : start_of(d.stop)].copy()
 
     @functools.cached_property

@@ -11,7 +11,7 @@ from stocktss.structure.data.study import Hypothesis
 from stocktss.structure.evidence.ages.model import AgeModel
 from stocktss.structure.evidence.ages.question import AgeQuestion
 from stocktss.structure.evidence.model import Partition
-from stocktss.structure.evidence.posterior import IN_TURN, Evidence, Posterior, limits
+from stocktss.structure.evidence.posterior import IN_TURN, Evidence, Posterior, limits, whole
 from stocktss.text import listed
 
 _DRAWS = 512  # for each grouping, with each year class left out
@@ -60,12 +60,12 @@ def year_class_evidence(question: AgeQuestion, first: Hypothesis, second: Hypoth
     seen, model = question.seen(list(range(len(question.aged)))), question.model
     weigh = functools.partial(_log_odds, question.grouping(first), question.grouping(second), seed)
     models = [model, *map(model.without, np.flatnonzero(seen).tolist())]
-    whole, *without = parallel_map(weigh, models, label="Leaving out year classes", **question.workers)
-    return pd.Series(whole - np.array(without), question.year_classes[seen], name="log_odds")
+    full, *without = parallel_map(weigh, models, label="Leaving out year classes", **question.workers)
+    return pd.Series(full - np.array(without), question.year_classes[seen], name="log_odds")
 
 
 def _log_odds(first: Partition, second: Partition, seed: int, model: AgeModel) -> float:
     # A copy of the model, whose terms are then freed.
     evidence = Evidence(replace(model), seed, IN_TURN)
-    evidence.improve({factor: _DRAWS for each in (first, second) for factor in evidence.best_factors(each)})
+    evidence.improve(dict.fromkeys(map(whole, (first, second)), _DRAWS))
     return evidence.overall(first).log_evidence[0] - evidence.overall(second).log_evidence[0]

@@ -18,7 +18,7 @@ from stocktss.structure.evidence.question import Question
 from stocktss.structure.evidence.totals.model import TotalsModel
 from stocktss.structure.evidence.wording import OUTLIER_SIZE
 
-_DRAWS = 32
+_DRAWS, _MOST_VALUES = 32, 20_000  # the second, of the paths that are tried at once
 _STEPS = np.outer([-1, 1], [0.4, 0.7, 1.1, 1.6, 2.3, 3.2, 4.6, 6.9]).ravel()  # from 1.5-fold to 1,000-fold
 _STEP_PRIOR = 1 / (1 + _STEPS**2) / np.sum(1 / (1 + _STEPS**2))
 _FEWEST_YEARS = 6  # years in which a survey and the rest of its stock can be compared
@@ -90,10 +90,9 @@ def _against_the_rest(
     moves = np.linalg.lstsq(np.diff(model.levels(np.eye(steps.size), timing)).T, np.eye(len(y) - 1))[0].T
     jumps = moves[both[2:-1] - 1, None] * _STEPS[:, None]
     paths = np.vstack([steps, np.zeros(steps.size), (steps + jumps).reshape(-1, steps.size)])
-    fits = (
-        model.survey_densities(survey, np.insert(paths, 0, 1.0, axis=1)) + model.errors.log_weights[:, None]
-    )
-    following, apart, *stepping = np.logaddexp.reduce(fits)
+    parts = np.array_split(np.insert(paths, 0, 1.0, axis=1), math.ceil(paths.size / _MOST_VALUES))
+    fits = (model.survey_densities(survey, part) + model.errors.log_weights[:, None] for part in parts)
+    following, apart, *stepping = np.hstack([np.logaddexp.reduce(part) for part in fits])
     log_odds = np.reshape(stepping, jumps.shape[:2]) - following + np.log(_STEP_PRIOR / len(jumps))
     by_year, path = np.logaddexp.reduce(log_odds, axis=1), model.levels(steps, timing)[both]
     correlation = np.corrcoef(y[both], path)[0, 1] if np.ptp(y[both]) * np.ptp(path) else math.nan
