@@ -107,6 +107,8 @@ STRUCTURE = {
     "probabilities": lambda: st.structure_probabilities(
         get("indices"), get("hypotheses")[["H1", "H3", "H9"]], **SEEDED
     ),
+    "probabilities without last years": lambda: get("probabilities").drop_last_years(1, n_jobs=1),
+    "power by probability": lambda: st.structure_power(get("probabilities"), n=2, **SEEDED),
     "ages": lambda: st.read_indices_at_age(path("structure/at_age.csv")),
     "probabilities by age": lambda: st.structure_probabilities(
         get("ages"), st.read_hypotheses(path("structure/at_age_hypotheses.csv")), **SEEDED

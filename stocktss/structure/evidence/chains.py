@@ -2,7 +2,9 @@
 
 A sweep moves each survey among the stocks, with its node, and draws each stock's node. Stocks are split and
 merged by sequential allocation (Dahl 2003): a split deals the surveys out one by one, each to the side that
-predicts it. Single moves could not do that, since a new stock of one survey has almost no prior weight.
+predicts it, and a merger deals them all to one. Each survey takes a new node as it is dealt, because one that fits
+its stock badly has large errors, and would gain nothing from a better stock with those. Single moves could not split
+a stock, since a new one of one survey has almost no prior weight.
 """
 
 import math
@@ -17,7 +19,7 @@ from stocktss.structure.evidence.integrals import Nodes, log_integrals
 from stocktss.structure.evidence.model import EvidenceModel
 from stocktss.structure.evidence.posterior import GroupingPrior
 
-_NODES_TRIED = 12  # nodes that a survey tries in each stock
+_NODES_TRIED = 10  # nodes that a survey tries in each stock
 
 
 class ChainState(NamedTuple):
@@ -70,69 +72,88 @@ class GroupingChain:
         options = [home - bit]
         if home != bit and (self._all_adjacent or len(pieces(home - bit, self.links)) == 1):
             options = [bits for bits in self.stocks if bits & self.links[survey]]
-        tried = np.searchsorted(self._broad_cdf, self.rng.random(_NODES_TRIED))
-        tried[0] = self.nodes[survey]
-        totals = np.array([self._total(bits, self.stocks[bits]) for bits in options])
-        joined = (totals[:, None] + self.model.terms(survey, tried)).reshape(-1, totals.shape[1])
-        gains = [self.prior.of(bits + bit) - self.prior.of(bits) for bits in options] - log_integrals(totals)
-        shares = log_integrals(joined).reshape(-1, _NODES_TRIED) + gains[:, None]
-        chosen, node = divmod(
-            self._choose((shares + self.model.errors.log_weights[tried] / 2).ravel()), _NODES_TRIED
+        tried, totals = (
+            self._candidates(survey),
+            np.array([self._total(bits, self.stocks[bits]) for bits in options]),
         )
+        shares = self._joining(survey, tried, options, totals) - log_integrals(totals)[:, None]
+        chosen, node = divmod(self._choose(shares.ravel()), _NODES_TRIED)
         self.nodes[survey] = tried[node]
         self.stocks[options[chosen] + bit] = self.stocks.pop(options[chosen])
+
+    def _candidates(self, survey: int) -> Nodes:
+        """Its present node, and then a few from a broad law."""
+        tried = np.searchsorted(self._broad_cdf, self.rng.random(_NODES_TRIED))
+        tried[0] = self.nodes[survey]
+        return tried
+
+    def _joining(self, survey: int, tried: Nodes, stocks: list[int], totals: Array) -> Array:
+        """The log weight of each stock (rows) with the survey added at each node that is tried."""
+        joined = (totals[:, None] + self.model.terms(survey, tried)).reshape(-1, totals.shape[1])
+        odds = [[self.prior.of(bits | 1 << survey) - self.prior.of(bits)] for bits in stocks]
+        return (
+            log_integrals(joined).reshape(-1, _NODES_TRIED) + self.model.errors.log_weights[tried] / 2 + odds
+        )
 
     def split_or_merge(self) -> None:
         """Pick two surveys. Try to part them if they share a stock, and else to merge their stocks."""
         first, second = self.rng.choice(len(self.nodes), 2, replace=False).tolist()
         one, other, k = self._stock_of(first), self._stock_of(second), len(self.stocks)
-        whole, log_uniform = one | other, -self.rng.exponential()
         if one == other and k + 1 < len(self.log_counts):
-            nodes = self.stocks[whole], self._choose(self.model.processes.log_weights)
-            sides, log_chance = self._allocate(whole, (first, second), nodes)
-            if log_uniform < self._log_split_odds(sides, nodes, k) - log_chance:
-                del self.stocks[whole]
-                self.stocks.update(zip(sides, nodes, strict=True))
+            old, processes = [one], [self.stocks[one], self._choose(self.model.processes.log_weights)]
         elif one != other and any(self.links[i] & other for i in members(one)):
-            nodes = self.stocks[one], self.stocks[other]
-            loss = self._log_split_odds([one, other], nodes, k - 1)
-            if (
-                log_uniform < -loss
-                and log_uniform < self._allocate(whole, (first, second), nodes, one)[1] - loss
-            ):
-                del self.stocks[other]
-                self.stocks[whole] = self.stocks.pop(one)
+            old, processes = [one, other], [self.stocks[one]]
+        else:
+            return
+        tried = {survey: self._candidates(survey) for survey in self._outwards(one | other, first, second)}
+        new, nodes, log_weight = self._deal(tried, processes, None)
+        log_weight -= self._deal(tried, [self.stocks[bits] for bits in old], old)[2]
+        if (
+            -self.rng.exponential()
+            < log_weight + self.log_counts[k] - self.log_counts[k + len(new) - len(old)]
+        ):
+            self.stocks = {bits: node for bits, node in self.stocks.items() if bits not in old}
+            self.stocks.update(zip(new, processes, strict=True))
+            self.nodes[list(tried)] = nodes
 
-    def _log_split_odds(self, sides: list[int], nodes: tuple[int, int], k: int) -> float:
-        """The log posterior odds of two stocks against their union, with which there are k."""
-        parts = zip([*sides, sum(sides)], [*nodes, nodes[0]], strict=True)
-        one, other, whole = log_integrals(np.array([self._total(bits, node) for bits, node in parts]))
-        odds = sum(map(self.prior.of, sides)) - self.prior.of(sum(sides))
-        return one + other - whole + odds - self.log_counts[k + 1] + self.log_counts[k]
+    def _outwards(self, whole: int, first: int, second: int) -> list[int]:
+        """These surveys in a random order that starts with two, and in which each other is next to an earlier one."""
+        order, edge, left = (
+            [first, second],
+            self.links[first] | self.links[second],
+            whole - (1 << first | 1 << second),
+        )
+        while near := members(edge & left):
+            order.append(near[self.rng.integers(len(near))])
+            edge, left = edge | self.links[order[-1]], left - (1 << order[-1])
+        return order
 
-    def _allocate(
-        self, whole: int, seeds: tuple[int, int], nodes: tuple[int, int], wanted: int = 0
-    ) -> tuple[list[int], float]:
-        """Grow two sides from the seeds, and give the log chance of that; ``wanted`` forces the first side."""
-        sides, log_chance = [1 << seed for seed in seeds], 0.0
-        totals = np.array([self._total(bits, node) for bits, node in zip(sides, nodes, strict=True)])
-        before, edge = log_integrals(totals.copy()), self.links[seeds[0]] | self.links[seeds[1]]
-        while near := members(edge & whole & ~sum(sides)):
-            survey = near[self.rng.integers(len(near))]
-            term = self.model.terms([survey], self.nodes[survey])[0]
-            after, odds = (
-                log_integrals(totals + term),
-                [self.prior.of(x | 1 << survey) - self.prior.of(x) for x in sides],
-            )
-            shares = np.where(
-                [bool(bits & self.links[survey]) for bits in sides], after - before + odds, -math.inf
-            )
-            side = 1 - (wanted >> survey & 1) if wanted else self._choose(shares)
-            log_chance += shares[side] - np.logaddexp(*shares)
-            sides[side], before[side] = sides[side] | 1 << survey, after[side]
-            totals[side] += term
-            edge |= self.links[survey]
-        return sides, log_chance
+    def _deal(
+        self, tried: dict[int, Nodes], processes: list[int], held: list[int] | None
+    ) -> tuple[list[int], list[int], float]:
+        """Deal the surveys to stocks with these processes. The log weight is their density over the deal's chance.
+
+        With ``held``, it is that of dealing those stocks, with the present nodes.
+        """
+        stocks, nodes, log_weight = [0] * len(processes), [], 0.0
+        totals, before = self._process[processes], np.zeros(len(processes))
+        for place, (survey, own) in enumerate(tried.items()):
+            gains = self._joining(survey, own, stocks, totals) - before[:, None]
+            if len(stocks) > 1:
+                gains[
+                    [k != place if place < 2 else not x & self.links[survey] for k, x in enumerate(stocks)]
+                ] = -math.inf
+            if held is None:
+                k, node = divmod(self._choose(gains.ravel()), _NODES_TRIED)
+            else:
+                k, node = held.index(self._stock_of(survey)), 0
+            if gains[k, node] == -math.inf:
+                return stocks, nodes, math.inf
+            log_weight += np.logaddexp.reduce(gains.ravel())
+            totals[k] += self.model.terms(survey, own[[node]])[0]
+            stocks[k], before[k] = stocks[k] | 1 << survey, log_integrals(totals[[k]])[0]
+            nodes.append(own[node])
+        return stocks, nodes, log_weight
 
     def _stock_of(self, survey: int) -> int:
         return next(bits for bits in self.stocks if bits >> survey & 1)

@@ -16,8 +16,8 @@ from stocktss.structure.evidence.integrals import Nodes
 from stocktss.structure.evidence.joint import Joint
 
 FEWEST_DRAWS = 128
-_ROUGH_SWEEPS, _SWEEPS = 6, 8
-_CHAINS, _KEPT_CHAINS = 16, 4  # the second start where an earlier run ended
+_ROUGH_CLIMB, _CLIMB = (4, 8), (8, 16)  # sweeps, and the fewest chains
+_KEPT_CHAINS = 4  # that start where an earlier run ended
 _DEFENSIVE_SHARE = 0.2  # of the draws, in which some member takes a node from a broad law
 _SHARE_FOR_ALL = 0.15  # of the draws, spread over the chains whatever their mass
 _MOST_ROUNDS, _GOOD_SHARE = (
@@ -34,6 +34,7 @@ class Estimate(NamedTuple):
     variance: float  # of the first, by Monte Carlo
     draws: int
     nodes: Nodes  # resampled from the posterior, in random order
+    unexplained: float = 0.0  # the part of the variance that stands for a gap from an earlier run
 
 
 class _Proposal:
@@ -99,29 +100,29 @@ def draw_links(joint: Joint, count: int, rng: np.random.Generator) -> tuple[Node
     return nodes, log_weights
 
 
-def _climb(joint: Joint, earlier: Nodes | None, sweeps: int, rng: np.random.Generator) -> Array:
+def _climb(joint: Joint, earlier: Nodes | None, rough: bool, rng: np.random.Generator) -> Array:
     """Each chain's laws, averaged over its later sweeps. Its links stay as they start."""
     starts = [np.array(list(joint.model.starts(own))) for own in joint.surveys]
-    kept = 0 if earlier is None else _KEPT_CHAINS
-    count = max(_CHAINS // (1 if joint.links or sweeps > _ROUGH_SWEEPS else 2) - kept, *map(len, starts))
+    sweeps, chains = _ROUGH_CLIMB if rough else _CLIMB
+    count = max(chains - (0 if earlier is None else _KEPT_CHAINS), *map(len, starts))
     nodes = np.hstack(
         [*(own[np.arange(count) % len(own)] for own in starts), draw_links(joint, count, rng)[0]]
     )
     nodes = nodes if earlier is None else np.vstack([nodes, earlier[:_KEPT_CHAINS]])
-    own, chains, sums = slice(joint.firsts[-1]), np.arange(len(nodes))[:, None], np.zeros(1)
+    own, rows, sums = slice(joint.firsts[-1]), np.arange(len(nodes))[:, None], np.zeros(1)
     for sweep in range(sweeps):
         laws = joint.conditionals(nodes, rng)
-        nodes[:, own] = _draw_nodes(joint, laws, chains, rng)[:, own]
+        nodes[:, own] = _draw_nodes(joint, laws, rows, rng)[:, own]
         sums = sums + laws * (sweep >= sweeps // 2)
     return sums / (sweeps - sweeps // 2)
 
 
 def estimate(joint: Joint, draws: int, rng: np.random.Generator, earlier: Nodes | None = None) -> Estimate:
-    """The fewest draws make a rough pass. ``earlier`` draws from the posterior keep the peaks that they found."""
-    rough, priors = draws <= FEWEST_DRAWS, joint.model.priors
-    proposal = _Proposal(joint, _climb(joint, earlier, _ROUGH_SWEEPS if rough else _SWEEPS, rng))
+    """With no links, the fewest draws make a rough pass. ``earlier`` draws keep the peaks that they found."""
+    rough, priors = draws <= FEWEST_DRAWS and not joint.links, joint.model.priors
+    proposal = _Proposal(joint, _climb(joint, earlier, rough, rng))
     size = min(max(draws // 6, FEWEST_DRAWS), _BATCH)
-    for done in range(1 if rough and not joint.links else _MOST_ROUNDS):
+    for done in range(1 if rough else _MOST_ROUNDS):
         nodes, log_weights = proposal.draw(size, rng)
         log_weights += joint.loglik(nodes, priors)
         kept = resample(_flattened(log_weights, size / 12), min(size // 4, 192), rng)

@@ -128,10 +128,16 @@ def substituted(terms: Array, size: int, first: Array, second: Array) -> Array:
     return found
 
 
-def log_densities(terms: Array, values: Array) -> Array:
-    """Of each term (rows) at each of the ``values`` of (1, variables)."""
-    rows, columns = triangle(values.shape[1])
-    return terms @ (values[:, rows] * values[:, columns] * np.where(rows == columns, -0.5, -1.0)).T
+class Values:
+    """Rows of values of some variables, as columns of (1, those variables)."""
+
+    def __init__(self, values: Array) -> None:
+        self.columns = np.vstack([np.ones(len(values)), values.T])
+        # What a term multiplies to give its log density at each.
+        rows, columns = triangle(len(self.columns))
+        self.products = (
+            self.columns[rows] * self.columns[columns] * np.where(rows == columns, -0.5, -1.0)[:, None]
+        )
 
 
 @loop

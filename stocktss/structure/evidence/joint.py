@@ -19,11 +19,11 @@ from stocktss.parallel import stop_if_asked
 from stocktss.structure.data.groupings import connected_parts, members
 from stocktss.structure.evidence.integrals import (
     Nodes,
+    Values,
     add_terms,
     draw_rest,
     fill_posteriors,
     integrate,
-    log_densities,
     normal_terms,
     start_of,
     substituted,
@@ -135,12 +135,12 @@ class Joint:
         return np.vstack([self._conditionals(batch, rng) for batch in self._batches(nodes)])
 
     def _conditionals(self, nodes: Nodes, rng: np.random.Generator) -> Array:
-        drawn, ones, logs = self.draw(nodes, rng), np.ones((len(nodes), 1)), []
+        drawn, logs = self.draw(nodes, rng), []
         for stock, surveys, own in zip(self.stocks, self.surveys, drawn, strict=True):
-            values = np.hstack([ones, own])
-            logs.append(log_densities(self._process(stock, self.model.priors), values))
+            values = Values(own)
+            logs.append(self._process(stock, self.model.priors) @ values.products)
             for i in surveys:
-                seen = np.hstack([ones, self.seen(i, nodes, drawn)]) if i in self.blends else values
+                seen = Values(self.seen(i, nodes, drawn)) if i in self.blends else values
                 logs.append(self.model.survey_densities(i, seen))
         for rule, present in zip(self.links.values(), nodes.T[self.firsts[-1] :], strict=True):
             logs.append(

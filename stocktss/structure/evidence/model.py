@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stocktss.arrays import Array
-from stocktss.structure.evidence.integrals import Nodes, log_densities
+from stocktss.structure.evidence.integrals import Nodes, Values
 from stocktss.structure.evidence.priors import EvidencePriors, Quadrature, correlation_rule
 
 P = TypeVar("P", bound=EvidencePriors)
@@ -136,11 +136,9 @@ class EvidenceModel(ABC, Generic[P]):
         table, rows = self.pick(surveys, nodes)
         return table[rows]
 
-    def survey_densities(self, survey: int, values: Array) -> Array:
-        """The log of a survey's density at each node (rows), given each of the ``values`` of (1, d)."""
-        return log_densities(
-            self.table.reshape(self.sizes.surveys, len(self.errors.nodes), -1)[survey], values
-        )
+    def survey_densities(self, survey: int, values: Values) -> Array:
+        """The log of a survey's density at each node (rows), given each of the ``values`` of d."""
+        return self.table.reshape(self.sizes.surveys, len(self.errors.nodes), -1)[survey] @ values.products
 
     def process(self, stock: SurveyGroup, priors: P) -> Array:
         """``process_terms``, which are kept unless the stock has covariates of its own."""

@@ -35,20 +35,21 @@ class Outside(NamedTuple):
     ] = {}  # odds, which multiply the prior of a grouping that joins the pair
     shares: Mapping[str, Mapping[str, float]] = {}  # by survey and stock, the fish in a sample
 
-    def log_odds(self, surveys: pd.Index) -> Array:
-        """For each pair of surveys, in the upper triangle."""
-        table = np.zeros((len(surveys), len(surveys)))
-        for pair, odds in self.together.items():
-            if min(places := surveys.get_indexer(pd.Index(pair))) >= 0:
-                table[min(places), max(places)] = min(math.log(odds), RULE) if odds else -RULE
-        return table
+    def log_odds(self, surveys: pd.Index) -> dict[tuple[int, int], float]:
+        """By the places of each pair that is among these surveys."""
+        places = {name: k for k, name in enumerate(surveys)}
+        return {
+            (places[one], places[other]): min(math.log(odds), RULE) if odds else -RULE
+            for (one, other), odds in self.together.items()
+            if one in places and other in places
+        }
 
     def log_priors(self, hypotheses: list[Hypothesis], surveys: pd.Index) -> Array:
         """Of each hypothesis; −inf if it breaks a rule."""
-        table, codes = self.log_odds(surveys), np.array([each.grouping for each in hypotheses])
+        codes = np.array([each.grouping for each in hypotheses])
         found = np.log([self.hypotheses.get(each.name, 1.0) for each in hypotheses])
-        for i, j in np.argwhere(table):
-            joined, odds = codes[:, i] == codes[:, j], table[i, j]
+        for (i, j), odds in self.log_odds(surveys).items():
+            joined = codes[:, i] == codes[:, j]
             found += joined * odds if abs(odds) < RULE else np.where(joined == (odds > 0), 0, -np.inf)
         if not np.isfinite(found).any():
             raise InputError(

@@ -18,13 +18,14 @@ import numpy as np
 from stocktss.arrays import Array
 from stocktss.parallel import Workers, generator, parallel_map
 from stocktss.stats.intervals import tail_of
-from stocktss.structure.data.groupings import Neighbours, as_grouping, members, nearby, stock_bits
+from stocktss.structure.data.groupings import Neighbours, as_grouping, nearby, stock_bits
 from stocktss.structure.data.subsets import Subsets
 from stocktss.structure.evidence.importance import FEWEST_DRAWS, Estimate, estimate, estimate_ratio
 from stocktss.structure.evidence.integrals import Nodes
 from stocktss.structure.evidence.joint import Joint
 from stocktss.structure.evidence.model import EvidenceModel, Partition, SurveyGroup
 from stocktss.structure.evidence.outside import RULE
+from stocktss.structure.evidence.priors import times_the_odds
 
 NAMED = 20  # of the best groupings into each number of stocks, which a search weighs one by one
 IN_TURN = Workers(n_jobs=1, progress=False)
@@ -57,13 +58,11 @@ class GroupingPrior(NamedTuple):
     """Stocks are connected, and each pair of surveys in one multiplies a grouping's prior by its odds."""
 
     links: Neighbours
-    log_odds: Array  # (surveys, surveys), symmetric
+    log_odds: Mapping[int, float] = {}  # by the pair's bits
 
     def of(self, bits: int) -> float:
         """The log of that factor for a stock."""
-        return (
-            float(self.log_odds[np.ix_(own := members(bits), own)].sum()) / 2 if self.log_odds.any() else 0.0
-        )
+        return sum(odds for pair, odds in self.log_odds.items() if bits & pair == pair)
 
     def of_all(self, grouping: Partition) -> float:
         """The same for a grouping, less what its rules give if it keeps them."""
@@ -71,7 +70,7 @@ class GroupingPrior(NamedTuple):
 
     @property
     def of_rules(self) -> float:
-        return RULE * np.count_nonzero(self.log_odds == RULE) / 2
+        return RULE * list(self.log_odds.values()).count(RULE)
 
 
 class WeighedGrouping(NamedTuple):
@@ -192,8 +191,12 @@ def _checked(new: Estimate, old: Estimate | None) -> Estimate:
     """A variance cannot see a missed peak. So any gap between two runs that theirs do not explain counts as error."""
     if old is None:
         return new
-    excess = abs(new.log_evidence[0] - old.log_evidence[0]) - 3 * math.sqrt(new.variance + old.variance)
-    return new._replace(variance=new.variance + max(excess, 0) ** 2)
+    gap, error = (
+        abs(new.log_evidence[0] - old.log_evidence[0]),
+        math.sqrt(new.variance + old.variance - old.unexplained),
+    )
+    unexplained = max(gap - 3 * error, 0) ** 2
+    return new._replace(variance=new.variance + unexplained, unexplained=unexplained)
 
 
 def sample_posterior(model: EvidenceModel, grouping: Partition, seed: int) -> Posterior:
@@ -313,7 +316,7 @@ def _draws_needed(
         else:
             factors.append([])
     for factor, p in _shares(factors, chances).items():
-        _, variance, draws, _ = evidence.found.get(factor, _GUESS)
+        _, variance, draws, *_ = evidence.found.get(factor, _GUESS)
         p = _at_most(p, variance)
         if (times := variance * max(p * (1 - p) / (0.45 * aim), math.sqrt(p) / (4 * aim)) ** 2) > 1:
             needed[factor] = min(int(draws * min(max(times, 1.5), _MOST_GROWTH)), _MOST_DRAWS)
@@ -331,6 +334,14 @@ def _posterior(evidence: Evidence, entries: list[WeighedGrouping]) -> GroupingOd
     common += sum(p**2 / entry.drawn for entry, p in zip(entries, chances[:, 0], strict=True) if entry.drawn)
     for k in (k for k, entry in enumerate(entries) if not entry.drawn):
         own = sum((1 - 2 * shares[factor]) * evidence.found[factor].variance for factor in factors[k])
-        se = chances[k, 0] * math.sqrt(max(common + own, 0))
+        se = _error_of(chances[k, 0], math.sqrt(max(common + own, 0)))
         rows.append([se, found[k].log_evidence[0], math.sqrt(found[k].variance)])
     return GroupingOdds(groupings, chances, [own.nodes for own in found], *np.array(rows).T)
+
+
+def _error_of(p: float, log_error: float) -> float:
+    """A quarter of the range that two errors span on the scale of log odds, which stays true when they are large."""
+    factor = math.exp(min(2 * log_error / max(1 - p, 1e-9), 50))
+    return (
+        (times_the_odds(p, factor) - times_the_odds(p, 1 / factor)) / 4 if log_error > 1e-7 else p * log_error
+    )

@@ -96,7 +96,7 @@ class Question(ABC):
     def grouping_prior(self) -> GroupingPrior:
         links, odds = self.study.neighbours, self.outside.log_odds(self.study.surveys)
         own = tuple(self.bits([bool(links[i] >> j & 1) for j in range(len(links))]) for i in self.order)
-        return GroupingPrior(own, (odds + odds.T)[np.ix_(self.order, self.order)])
+        return GroupingPrior(own, {1 << self.place(i) | 1 << self.place(j): x for (i, j), x in odds.items()})
 
 
 def _bits(chosen: NDArray[np.bool_]) -> int:

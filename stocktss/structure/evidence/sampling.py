@@ -196,12 +196,12 @@ def count_connected(links: Neighbours, most: int, rng: np.random.Generator) -> A
     blind = TotalsModel(TotalsPriors(), nothing, 1.0 * zeros, zeros, np.zeros(len(links)), np.zeros((1, 0)))
     chain = GroupingChain(
         blind,
-        GroupingPrior(links, np.zeros(0)),
+        GroupingPrior(links),
         np.zeros(most + 1),
         start_at(blind, connected_parts(links)),
         rng,
     )
-    steps, late = 2000 * most, np.zeros(most + 1)
+    steps, late = 1000 * most, np.zeros(most + 1)
     for step in range(steps):
         if step % 8:
             chain.split_or_merge()
@@ -237,7 +237,7 @@ def best_unlisted(
     ):
         log_counts = subsets.totals(np.zeros(len(subsets.stocks))).clip(0)
     chain = GroupingChain(evidence.model, prior, log_counts, state, generator(evidence.seed, 6))
-    visits = Counter(tuple(map(SurveyGroup, sorted(chain.sweep(3).stocks))) for _ in range(30))
+    visits = Counter(tuple(map(SurveyGroup, sorted(chain.sweep(2).stocks))) for _ in range(30))
     if not (
         found := [x for x, _ in visits.most_common(3) if x not in known and len(x) <= len(STOCK_LETTERS)]
     ):

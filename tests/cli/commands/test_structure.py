@@ -49,10 +49,39 @@ def test_priors_gear_and_cvs_reach_the_probabilities(tmp_path, capsys):
         assert ("By AICc" in out) == (more == FEW)
 
 
+def test_a_real_study_s_design_reaches_the_probabilities(tmp_path, capsys):
+    indices, listed = simulate([0, 0, 1, 1], 10, error=0.3), hypotheses("AAAAA", "AABBB")
+    listed["mixed"] = ["A", "A+B", "B", "B", "A"]
+    indices.rename_axis("year").to_csv(tmp_path / "indices.csv")
+    listed.rename_axis("survey").to_csv(tmp_path / "listed.csv")
+    command = [
+        "structure",
+        str(tmp_path / "indices.csv"),
+        "--hypotheses",
+        str(tmp_path / "listed.csv"),
+        "--coast",
+    ]
+    command += ["--timing", "s0=0.5", "--cruise", "s2", "s3", "--together", "s0", "s1", "3"]
+    command += ["--sample", "s1", "A=30", "B=10", "--only", "probabilities", "--drop-last-years=1"]
+    priors = {"together": {("s0", "s1"): 3}, "shares": {"s1": {"A": 30, "B": 10}}}
+    found = st.structure_probabilities(
+        indices, listed, priors=priors, timing={"s0": 0.5}, cruises=[["s2", "s3"]]
+    )
+    assert main([*command, "--power=2", "--power-add", "s4=s0"]) == 0
+    out = " ".join(capsys.readouterr().out.split())
+    assert found.answer in out and found.drop_last_years(1).answer in out and "With s4:" in out
+
+
 def test_every_check_prints_its_answer(capsys):
     assert main(["structure", INDICES, "--hypotheses", HYPOTHESES, *FEW, *CHECKS, "--only=aicc"]) == 0
     out = capsys.readouterr().out
-    for part in ("AICb", "Calibration:", "5 more years", "Without each survey:", "ending earlier:"):
+    for part in (
+        "AICb",
+        "Calibration:",
+        "5 more years",
+        "Without each survey, by AICc:",
+        "ending earlier, by AICc:",
+    ):
         assert part in out
     assert out.encode("cp1252")
 
@@ -122,6 +151,7 @@ def test_the_real_study(shared, capsys):
     known = pd.read_csv(shared / "reference/structure/horse_mackerel_study.csv").query("u != 'WS=NS'")
     out = capsys.readouterr().out
     assert out.splitlines()[2].startswith("These surveys cannot tell")
+    assert out.partition("Cautions:")[2].partition("\n\n")[0].count("\n- ") <= 3
     assert f"By AICc: {known.at[known['aicc'].idxmin(), 'hypothesis']} (" in out
 
 

@@ -4,9 +4,11 @@ import pytest
 import stocktss as st
 from stocktss.report._page import page_of
 from stocktss.report.structure.answer import NOT_PROOF, ranking_page
+from stocktss.structure.ranking import OF_AICC
 from tests.plots import studies
 from tests.plots.checks import HOSTILE
 from tests.report.browser import check_page
+from tests.structure.evidence.studies import hypotheses, simulate
 
 
 @pytest.mark.slow
@@ -47,7 +49,7 @@ def test_faulty_places_cost_only_the_map():
     ]:
         page = ranking_page(studies.ranking(), places)
         assert ("map" in [chart.name for chart in page.figures]) == has_map
-        assert any(text.startswith(caution) for text in page.cautions)
+        assert any(text.startswith(caution) for text in page.remarks)
 
 
 def test_power_and_calibration():
@@ -56,12 +58,24 @@ def test_power_and_calibration():
     assert (table["main_rival"] != table.index.get_level_values("truth")).all()
     assert (table["power"] + table["rival_wins"] <= 1 + 1e-9).all()
     assert page_of(found).answer == found.answer
-    assert "too few" in page_of(found).cautions[0]
+    assert "too few" in page_of(found).asides[OF_AICC][0]
 
 
 def test_rankings_on_less_data_say_where_the_leader_changes():
     columns = {"leader": ["H1", "H1 = H2", "H2"], "lead": [5, 3, 1], "delta_H1": [0, 0, 1.0]}
     columns |= {"delta_H2": [5, 0, 0.0], "delta_H3": [9, 3, 9.0]}
     page = page_of(pd.DataFrame(columns, pd.Index(list("abc"), name="without")))
+    assert page.answer.startswith("By AICc, ")
     assert page.answer.endswith("H1 leads in 2 of 3 cases (1 of them in a tie). It does not lead without c.")
-    assert page.cautions[0] == "The lead is under 2 AICc units without c."
+    assert page.asides[OF_AICC][0] == "The lead is under 2 AICc units without c."
+
+
+def test_the_list_holds_only_the_cautions_that_could_change_the_answer():
+    indices, listed = simulate([0, 0, 0, 0], seed=4, error=0.5, rho=0.8), hypotheses("AAAA", "AABB", "BBAA")
+    indices.iloc[5, 0] *= 1e4
+    ranking = st.compare_structures(indices, listed, u="equal", Q="equalvarcov", timing={"s0": 0.5})
+    page, cautions = page_of(ranking), {x.code: x for x in ranking.probabilities().cautions}
+    assert page.cautions[0] == f"{cautions['survey_outlier']}." and len(page.cautions) < len(cautions)
+    assert any("in the same way" in text for text in page.asides["Already allowed for"])
+    assert any("leave out the surveys' timing" in text for text in page.asides[OF_AICC])
+    assert NOT_PROOF in page.remarks

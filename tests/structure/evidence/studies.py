@@ -1,5 +1,8 @@
 import numpy as np
 import pandas as pd
+import pytest
+
+ONE_SD = 0.6827
 
 
 def simulate(stock_of, years=20, *, seed=0, process=0.3, error=0.15, rho=0.0):
@@ -15,3 +18,9 @@ def simulate(stock_of, years=20, *, seed=0, process=0.3, error=0.15, rho=0.0):
 def hypotheses(*names):
     """Each named by its surveys' stocks, such as AAB."""
     return pd.DataFrame({name: list(name) for name in names}, [f"s{i}" for i in range(len(names[0]))])
+
+
+def check_moments(row, mean, sd):
+    """The row has an estimate, and an interval at the level ONE_SD."""
+    assert row["estimate"] == pytest.approx(mean, abs=0.15 * sd)
+    assert (row["upper"] - row["lower"]) / 2 == pytest.approx(sd, rel=0.12)

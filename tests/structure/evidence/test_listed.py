@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import stocktss as st
 from tests.structure.evidence import dense
-from tests.structure.evidence.studies import hypotheses, simulate
+from tests.structure.evidence.studies import ONE_SD, check_moments, hypotheses, simulate
 
 THREE = hypotheses("AAA", "AAB", "ABC")
 
@@ -32,11 +32,10 @@ def found(small):
 
 def check_against_brute_force(found, name, y, **extras):
     stock_of = pd.factorize(pd.Index(list(name)))[0]
-    log_evidence, mean, sd = dense.integrate(y, stock_of, **extras)
-    assert found.table.at[name, "log_evidence"] == pytest.approx(log_evidence, abs=0.05)
-    growth = found.growth(name, level=0.6827).loc["A"] * (len(y) - 1)
-    assert growth["estimate"] == pytest.approx(mean, abs=0.15 * sd)
-    assert (growth["upper"] - growth["lower"]) / 2 == pytest.approx(sd, rel=0.12)
+    right = dense.integrate(y, stock_of, **extras)
+    assert found.table.at[name, "log_evidence"] == pytest.approx(right.log_evidence, abs=0.05)
+    check_moments(found.growth(name, level=ONE_SD).loc["A"] * (len(y) - 1), *right.change)
+    return right
 
 
 @pytest.mark.parametrize("name", THREE)
@@ -63,7 +62,11 @@ def test_so_do_known_cvs_covariates_and_a_change_of_gear(small):
         "own": catches.T,
         "new_gear": new_gear,
     }
-    check_against_brute_force(found, "AAB", np.log(small.to_numpy()), **extras)
+    right = check_against_brute_force(found, "AAB", np.log(small.to_numpy()), **extras)
+    effects = found.effects(level=ONE_SD)
+    assert list(effects.index) == [("nao", "all"), ("catch", "A"), ("catch", "B")]
+    check_moments(effects.loc["nao", "all"], *right.shared_effect)
+    check_moments(effects.loc["catch", "A"], *right.own_effect)
 
 
 def test_the_tables_agree_with_each_other(found):
@@ -118,9 +121,8 @@ def test_the_monte_carlo_error_is_the_spread_over_seeds():
 def test_the_answer_says_how_sure_it_is(found):
     assert found.answer.startswith("These surveys cannot tell")
     clear = probabilities(simulate([0, 0, 1]), THREE)
-    assert clear.answer.startswith(
-        "These surveys strongly favour AAB (2 stocks), with a probability of over 99%"
-    )
+    assert clear.answer.startswith("These surveys strongly favour AAB (2 stocks), with a probability of ")
+    assert clear.table.at["AAB", "probability"] == pytest.approx(0.994, abs=0.003)  # by tempered.log_evidence
     assert clear.flags == ()
     text = str(clear)
     assert max(map(len, text.splitlines())) <= 80 and text.encode("cp1252")
@@ -160,7 +162,20 @@ def test_a_ranking_says_why_it_has_no_probabilities():
         ({"priors": {"hypotheses": {"H7": 1}}}, "'H7' is missing"),
         ({"priors": [0.1]}, "priors must map names"),
         ({"gear_changes": {"s0": 2000}}, "with values before and after"),
-        ({"neighbours": ["s0", "s1", "s2"]}, "not both"),
+        ({"neighbours": ["s0", "s1"]}, "'s2' is missing"),
+        ({"timing": {"s0": 10}}, "a fraction of the year"),
+        ({"timing": {"s7": 0.5}}, "'s7' is missing"),
+        ({"timing": [0, 0, 0.5]}, "timing must map a survey"),
+        ({"cruises": ["s0", "s1"]}, "a list of series for each cruise"),
+        ({"cruises": [["s0"]]}, "two series or more"),
+        ({"cruises": [["s0", "s1"], ["S1", "s2"]]}, "repeats the name 's1'"),
+        ({"priors": {"together": {"s0": 5}}}, "for pairs of surveys"),
+        ({"priors": {"together": {("s0", "s0"): 5}}}, "for pairs of surveys"),
+        ({"priors": {"together": {("s0", "s1"): -1}}}, "at least 0"),
+        ({"priors": {"together": {("s0", "s1"): np.nan}}}, "must be a finite number"),
+        ({"priors": {"together": {("s0", "s1"): 2, ("s1", "s0"): 3}}}, "twice"),
+        ({"priors": {"together": {("s0", "s1"): 0, ("s1", "s2"): np.inf}}}, "rules out every grouping"),
+        ({"priors": {"shares": {"s0": {"A": 3, "B": 4}}}}, "no hypothesis has that survey see two"),
         ({"cv": 25}, "Give CVs as fractions"),
     ],
 )

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import stocktss as st
+from stocktss.structure.data.design import with_design
 from stocktss.structure.data.forms import Axes
 from stocktss.structure.data.groupings import read_neighbours
 from stocktss.structure.data.inputs import read_study
@@ -26,14 +27,27 @@ def every_grouping(n, most):
     return names
 
 
-@pytest.mark.parametrize("coast", [False, True])
-def test_the_sum_over_subsets_matches_a_list_of_every_grouping(coast, monkeypatch):
+TOGETHER = {("s0", "s4"): 20, ("s1", "s2"): 0, ("s2", "s3"): np.inf}
+FURTHER = {
+    "plain": {},
+    "coast": {},
+    "odds": {"priors": {"together": TOGETHER}},
+    "cruise": {"cruises": [["s1", "s2"]]},
+}
+
+
+@pytest.mark.parametrize("kind", ["plain", "coast", "odds", pytest.param("cruise", marks=pytest.mark.slow)])
+def test_the_sum_over_subsets_matches_a_list_of_every_grouping(kind, monkeypatch):
+    coast, options = kind == "coast", FURTHER[kind]
     monkeypatch.setattr(posterior, "NAMED", 3)  # so that most groupings are in the remainder
     names = pd.Series([name for name in every_grouping(5, 3) if not coast or list(name) == sorted(name)])
     sizes = names.map(lambda name: len(set(name)))
     weights = dict(zip(names, 1 / sizes.map(sizes.value_counts()), strict=True))
-    listed = st.structure_probabilities(INDICES, hypotheses(*names), priors={"hypotheses": weights})
-    summed = st.structure_probabilities(INDICES, max_stocks=3, neighbours=list(INDICES) if coast else None)
+    priors = {"hypotheses": weights, **options.get("priors", {})}
+    listed = st.structure_probabilities(INDICES, hypotheses(*names), **options | {"priors": priors})
+    summed = st.structure_probabilities(
+        INDICES, max_stocks=3, neighbours=list(INDICES) if coast else None, **options
+    )
     assert summed.settings["method"] == "exact"
     assert_allclose(summed.table["probability"], listed.table["probability"][summed.table.index], atol=0.03)
     assert_allclose(summed.same_stock, listed.same_stock, atol=0.03)
@@ -41,9 +55,9 @@ def test_the_sum_over_subsets_matches_a_list_of_every_grouping(coast, monkeypatc
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("neighbours", [None, list(INDICES)])
-def test_sampling_matches_the_sum_over_subsets(neighbours):
-    options = {"max_stocks": 4, "neighbours": neighbours}
+@pytest.mark.parametrize("kind", ["plain", "coast", "odds"])
+def test_sampling_matches_the_sum_over_subsets(kind):
+    options = {"max_stocks": 4, "neighbours": list(INDICES) if kind == "coast" else None, **FURTHER[kind]}
     summed, sampled = (st.structure_probabilities(INDICES, **options, max_subsets=k) for k in (100, 1))
     assert sampled.settings["method"] == "sampled" and sampled.settings["r_hat"] < 1.05
     assert_allclose(sampled.same_stock, summed.same_stock, atol=0.06)
@@ -80,8 +94,9 @@ def test_a_long_coast_is_summed_exactly_in_whatever_order_its_surveys_come():
     study = read_study(
         indices.sample(frac=1, axis=1, random_state=0), "log", "error", None, None, None, Axes((), (), (), ())
     )
-    links = read_neighbours(list(indices), study.surveys)
-    assert len(find_subsets(pose_totals(study, None, links, {}).links(links), 5).stocks) == 50 * 51 // 2
+    study = with_design(study, None, None, list(indices))
+    links = pose_totals(study, None, study.links, {}).grouping_prior().links
+    assert len(find_subsets(links, 5).stocks) == 50 * 51 // 2
 
 
 def test_a_search_past_its_limits_is_refused():
@@ -89,3 +104,5 @@ def test_a_search_past_its_limits_is_refused():
         st.structure_probabilities(simulate([0] * 63, 5))
     with pytest.raises(st.InputError, match="a search has none"):
         st.structure_probabilities(INDICES, priors={"hypotheses": {"A": 1}})
+    with pytest.raises(st.InputError, match="rules out every grouping"):
+        st.structure_probabilities(INDICES.iloc[:, :3], max_stocks=1, priors={"together": {("s0", "s1"): 0}})

@@ -12,6 +12,7 @@ import pandas as pd
 from stocktss.arrays import Array
 from stocktss.parallel import generator
 from stocktss.structure.data.study import Hypothesis
+from stocktss.structure.evidence.integrals import Values
 from stocktss.structure.evidence.joint import Joint
 from stocktss.structure.evidence.posterior import Posterior
 from stocktss.structure.evidence.question import Question
@@ -90,8 +91,10 @@ def _against_the_rest(
     moves = np.linalg.lstsq(np.diff(model.levels(np.eye(steps.size), timing)).T, np.eye(len(y) - 1))[0].T
     jumps = moves[both[2:-1] - 1, None] * _STEPS[:, None]
     paths = np.vstack([steps, np.zeros(steps.size), (steps + jumps).reshape(-1, steps.size)])
-    parts = np.array_split(np.insert(paths, 0, 1.0, axis=1), math.ceil(paths.size / _MOST_VALUES))
-    fits = (model.survey_densities(survey, part) + model.errors.log_weights[:, None] for part in parts)
+    parts = np.array_split(paths, math.ceil(paths.size / _MOST_VALUES))
+    fits = (
+        model.survey_densities(survey, Values(part)) + model.errors.log_weights[:, None] for part in parts
+    )
     following, apart, *stepping = np.hstack([np.logaddexp.reduce(part) for part in fits])
     log_odds = np.reshape(stepping, jumps.shape[:2]) - following + np.log(_STEP_PRIOR / len(jumps))
     by_year, path = np.logaddexp.reduce(log_odds, axis=1), model.levels(steps, timing)[both]

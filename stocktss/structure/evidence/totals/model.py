@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stocktss.arrays import Array
-from stocktss.structure.evidence.integrals import Nodes, pack, start_of, substituted
+from stocktss.structure.evidence.integrals import Nodes, Values, pack, start_of, substituted
 from stocktss.structure.evidence.model import EvidenceModel, Sizes, SurveyGroup
 from stocktss.structure.evidence.priors import (
     REACH,
@@ -144,9 +144,9 @@ class TotalsModel(EvidenceModel[TotalsPriors]):
         )
         return _misfit_terms(misfit, total * (1 - share) + own.rest[form], own.log_scale[form])
 
-    def survey_densities(self, survey: int, values: Array) -> Array:
-        weights, constants = self._weights[survey]
-        return (constants + weights @ (self._rotated[survey].misfit @ values.T) ** 2).reshape(-1, len(values))
+    def survey_densities(self, survey: int, values: Values) -> Array:
+        (weights, constants), residuals = self._weights[survey], self._rotated[survey].misfit @ values.columns
+        return (constants + weights @ residuals**2).reshape(len(self.errors.nodes), -1)
 
     @functools.cached_property
     def _weights(self) -> list[tuple[Array, Array]]:

@@ -54,15 +54,21 @@ def log_posterior_alone(cells, errors):
     )
 
 
-def integrate(surveys, stock_of, count=4096):
-    """The log evidence of surveys' ``parts``, and the mean and covariance of the first stock's year classes."""
+def integrate(surveys, stock_of, count=4096, cruise=None, mixed=None):
+    """The log evidence of surveys' ``parts``, and the mean and covariance of the first stock's year classes.
+
+    ``cruise`` is what a correlation of 1 would add to the cells' covariance. ``mixed`` is a survey that sees the last
+    stock as well as its own.
+    """
     y, (X, seen, V) = (
         np.concatenate([x[0] for x in surveys]),
         (linalg.block_diag(*[x[k] for x in surveys]) for k in (1, 2, 3)),
     )
     logliks, means, covs = [], [], []
     values, vectors = np.linalg.eigh(ar1(0.85))
-    for u in stats.qmc.Sobol(1 + 2 * (max(stock_of) + 1) + 4 * len(surveys), seed=0).random(count):
+    size = 1 + 2 * (max(stock_of) + 1) + 4 * len(surveys)
+    for u in stats.qmc.Sobol(size + 2 * (cruise is not None or mixed is not None), seed=0).random(count):
+        u, (of_cruise, share) = u[:size], u[-2:]
         z, rho = special.ndtri(u), 0.95 * (1 - np.sqrt(1 - u[0]))
         variances = [
             (0.5 * np.exp(0.5 * z[1 + 2 * s])) ** 2 + (0.45 * np.exp(0.55 * z[2 + 2 * s])) ** 2 * values
@@ -75,11 +81,16 @@ def integrate(surveys, stock_of, count=4096):
         local = [
             w**2 * ar1(0) + s**2 * ar1(0.85) for w, s in zip(np.where(blind, 0.02, white), slow, strict=True)
         ]
-        rows = [(k * roots[s], s) for k, s in zip(contrast, stock_of, strict=True)]
-        links = np.block(
-            [[A @ B.T * (1 if s == r else rho) for B, r in rows] for A, s in [(roots[0], 0), *rows]]
+        each = np.eye(len(roots))
+        sees = each[[0, *stock_of]]
+        if mixed is not None:
+            sees[1 + mixed] = share * sees[1 + mixed] + (1 - share) * each[-1]
+        rows = np.kron(sees * np.append(1, contrast)[:, None], np.eye(YEARS.size)) @ linalg.block_diag(*roots)
+        links = rows @ np.kron(np.where(each, 1, rho), np.eye(YEARS.size)) @ rows[YEARS.size :].T
+        errors = V if cruise is None else V + 0.95 * of_cruise * cruise
+        loglik, P = restricted(
+            y, X, errors + seen @ (links[YEARS.size :] + linalg.block_diag(*local)) @ seen.T
         )
-        loglik, P = restricted(y, X, V + seen @ (links[YEARS.size :] + linalg.block_diag(*local)) @ seen.T)
         link = links[: YEARS.size] @ seen.T
         logliks.append(loglik)
         means.append(link @ P @ y)

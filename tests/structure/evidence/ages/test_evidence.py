@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import optimize
+from scipy import linalg, optimize
 
 import stocktss as st
 from stocktss.datasets.make_ages import make, simulate
@@ -76,6 +76,28 @@ def test_evidence_and_year_classes_match_brute_force(small, found, name):
     centre -= centre.mean(axis=0)
     assert_allclose(np.log(table["estimate"]), centre @ mean, atol=0.05)
     assert_allclose(table["log_se"], np.sqrt(np.diag(centre @ cov @ centre.T)), rtol=0.08)
+
+
+def test_a_cruise_and_a_mixed_survey_match_brute_force(small):
+    effects = np.random.default_rng(0).normal(0, 2, 2030)[small["year"]]
+    small = small.assign(index=small["index"] * np.exp(effects * (small["survey"] != "s0")))
+    fits = [(cells, fit_errors(survey)) for cells, survey in (one_survey(small, x) for x in THREE.index)]
+    aboard = [np.equal.outer(x["year"].to_numpy(), dense.YEARS) * errors.year for x, errors in fits]
+    aboard[0] *= 0
+    cruise = np.vstack(aboard) @ np.vstack(aboard).T - linalg.block_diag(*(x @ x.T for x in aboard))
+    right = dense.integrate([dense.parts(*fit) for fit in fits], [0, 0, 1], 4096, cruise, mixed=1)[0]
+    told, untold = (
+        probabilities(small, {"mixed": ["A", "A+B", "B"]}, cruises=x, tolerance=0.003).table.at[
+            "mixed", "log_evidence"
+        ]
+        for x in ([["s1", "s2"]], None)
+    )
+    assert told == pytest.approx(right, abs=0.08) and told > untold + 0.25
+
+
+def test_timing_changes_nothing_and_says_so(small):
+    timed = probabilities(small, THREE, timing={"s0": 0.8})
+    assert timed.table.equals(probabilities(small, THREE).table) and "Timing is not used" in timed.answer
 
 
 def test_units_order_and_names_change_nothing(small):
