@@ -1,6 +1,6 @@
 """Do a declared cruise, a mixed survey and timing give right answers, in simulated studies?
 
-It takes about twenty minutes on one core.
+It takes about fifteen minutes on one core.
 """
 
 import warnings
@@ -11,7 +11,7 @@ import pandas as pd
 import stocktss as st
 from tests.structure.evidence import designs
 
-SEEDS, ONE = range(1000, 1200), {"n_jobs": 1, "progress": False}
+SEEDS, ONE = range(1000, 1120), {"n_jobs": 1, "progress": False}
 
 
 def chance(found: st.StructureProbabilities, name: str) -> float:
@@ -34,8 +34,8 @@ def cruise(correlation: float) -> str:
     return f"A cruise with correlation {correlation}: the truth has {told} if it is declared, and {untold} if not."
 
 
-def mixture(share: float, simulate=designs.mixed_survey, seeds=SEEDS) -> str:
-    found = [st.structure_probabilities(simulate(seed, share), designs.CHANNEL, **ONE) for seed in seeds]
+def mixture(share: float, simulate=designs.mixed_survey) -> str:
+    found = [st.structure_probabilities(simulate(seed, share), designs.CHANNEL, **ONE) for seed in SEEDS]
     shares = pd.concat(each.mixtures for each in found)
     return (
         f"{simulate.__name__} with a share of {share}: "
@@ -62,5 +62,5 @@ if __name__ == "__main__":
     for correlation in (0.8, 0.0):
         print(cruise(correlation), flush=True)
     for share in (0.37, 1.0):
-        print(mixture(share), mixture(share, designs.mixed_at_age, SEEDS[:100]), sep="\n", flush=True)
+        print(mixture(share), mixture(share, designs.mixed_at_age), sep="\n", flush=True)
     print(timing())

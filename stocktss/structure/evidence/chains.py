@@ -7,6 +7,7 @@ its stock badly has large errors, and would gain nothing from a better stock wit
 a stock, since a new one of one survey has almost no prior weight.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -14,17 +15,31 @@ import numpy as np
 
 from stocktss.arrays import Array
 from stocktss.parallel import stop_if_asked
-from stocktss.structure.data.groupings import members, pieces
+from stocktss.structure.data.groupings import Neighbours, members, pieces
 from stocktss.structure.evidence.integrals import Nodes, log_integrals
-from stocktss.structure.evidence.model import EvidenceModel
+from stocktss.structure.evidence.joint import Joint
+from stocktss.structure.evidence.model import EvidenceModel, Partition, SurveyGroup
 from stocktss.structure.evidence.posterior import GroupingPrior
 
-_NODES_TRIED = 10  # nodes that a survey tries in each stock
+_NODES_TRIED = 8  # nodes that a survey tries in each stock
 
 
 class ChainState(NamedTuple):
     stocks: dict[int, int]  # each stock's node, by its bits
     nodes: Nodes  # each survey's
+
+    @property
+    def grouping(self) -> Partition:
+        return tuple(map(SurveyGroup, sorted(self.stocks)))
+
+
+class _Tried(NamedTuple):
+    """A survey's present node, and then a few from a broad law."""
+
+    survey: int
+    nodes: Nodes
+    terms: Array
+    log_weights: Array  # their prior over that law
 
 
 class GroupingChain:
@@ -45,11 +60,19 @@ class GroupingChain:
             log_counts,
             rng,
         )
-        self.stocks, self.nodes = dict(state.stocks), state.nodes.copy()
+        self.state = state
         self._process = model.lone_process
         self._all_adjacent = all(link.bit_count() == len(self.links) for link in self.links)
         broad = np.exp(model.errors.log_weights / 2)
         self._broad_cdf = np.cumsum(broad / broad.sum())[:-1]
+
+    @property
+    def state(self) -> ChainState:
+        return ChainState(dict(self.stocks), self.nodes.copy())
+
+    @state.setter
+    def state(self, state: ChainState) -> None:
+        self.stocks, self.nodes = dict(state.stocks), state.nodes.copy()
 
     def sweep(self, splits: int) -> ChainState:
         """Move every survey and stock, and try this many ``splits`` or mergers."""
@@ -60,10 +83,10 @@ class GroupingChain:
             shares = (
                 log_integrals(self._process + self._survey_terms(bits)) + self.model.processes.log_weights
             )
-            self.stocks[bits] = self._choose(shares)
+            self.stocks[bits] = self.choose(shares)
         for _ in range(splits):
             self.split_or_merge()
-        return ChainState(dict(self.stocks), self.nodes.copy())
+        return self.state
 
     def _move(self, survey: int) -> None:
         """Draw a survey's stock and node, among its present node and a few from a broad law."""
@@ -76,36 +99,41 @@ class GroupingChain:
             self._candidates(survey),
             np.array([self._total(bits, self.stocks[bits]) for bits in options]),
         )
-        shares = self._joining(survey, tried, options, totals) - log_integrals(totals)[:, None]
-        chosen, node = divmod(self._choose(shares.ravel()), _NODES_TRIED)
-        self.nodes[survey] = tried[node]
+        shares = self._joining(tried, options, totals)[1] - log_integrals(totals)[:, None]
+        chosen, node = divmod(self.choose(shares.ravel()), _NODES_TRIED)
+        self.nodes[survey] = tried.nodes[node]
         self.stocks[options[chosen] + bit] = self.stocks.pop(options[chosen])
 
-    def _candidates(self, survey: int) -> Nodes:
-        """Its present node, and then a few from a broad law."""
-        tried = np.searchsorted(self._broad_cdf, self.rng.random(_NODES_TRIED))
-        tried[0] = self.nodes[survey]
-        return tried
-
-    def _joining(self, survey: int, tried: Nodes, stocks: list[int], totals: Array) -> Array:
-        """The log weight of each stock (rows) with the survey added at each node that is tried."""
-        joined = (totals[:, None] + self.model.terms(survey, tried)).reshape(-1, totals.shape[1])
-        odds = [[self.prior.of(bits | 1 << survey) - self.prior.of(bits)] for bits in stocks]
-        return (
-            log_integrals(joined).reshape(-1, _NODES_TRIED) + self.model.errors.log_weights[tried] / 2 + odds
+    def _candidates(self, survey: int) -> _Tried:
+        nodes = self._broad_cdf.searchsorted(self.rng.random(_NODES_TRIED))
+        nodes[0] = self.nodes[survey]
+        return _Tried(
+            survey, nodes, self.model.terms(survey, nodes), self.model.errors.log_weights[nodes] / 2
         )
+
+    def _joining(self, tried: _Tried, stocks: list[int], totals: Array) -> tuple[Array, Array]:
+        """The log integral of each stock (rows) with the survey at each node that is tried; and with its prior."""
+        logs = log_integrals((totals[:, None] + tried.terms).reshape(-1, totals.shape[1])).reshape(
+            len(totals), -1
+        )
+        odds = (
+            [[self.prior.of(bits | 1 << tried.survey) - self.prior.of(bits)] for bits in stocks]
+            if self.prior.log_odds
+            else 0
+        )
+        return logs, logs + tried.log_weights + odds
 
     def split_or_merge(self) -> None:
         """Pick two surveys. Try to part them if they share a stock, and else to merge their stocks."""
         first, second = self.rng.choice(len(self.nodes), 2, replace=False).tolist()
         one, other, k = self._stock_of(first), self._stock_of(second), len(self.stocks)
         if one == other and k + 1 < len(self.log_counts):
-            old, processes = [one], [self.stocks[one], self._choose(self.model.processes.log_weights)]
+            old, processes = [one], [self.stocks[one], self.choose(self.model.processes.log_weights)]
         elif one != other and any(self.links[i] & other for i in members(one)):
             old, processes = [one, other], [self.stocks[one]]
         else:
             return
-        tried = {survey: self._candidates(survey) for survey in self._outwards(one | other, first, second)}
+        tried = list(map(self._candidates, self._outwards(one | other, first, second)))
         new, nodes, log_weight = self._deal(tried, processes, None)
         log_weight -= self._deal(tried, [self.stocks[bits] for bits in old], old)[2]
         if (
@@ -114,7 +142,7 @@ class GroupingChain:
         ):
             self.stocks = {bits: node for bits, node in self.stocks.items() if bits not in old}
             self.stocks.update(zip(new, processes, strict=True))
-            self.nodes[list(tried)] = nodes
+            self.nodes[[each.survey for each in tried]] = nodes
 
     def _outwards(self, whole: int, first: int, second: int) -> list[int]:
         """These surveys in a random order that starts with two, and in which each other is next to an earlier one."""
@@ -129,7 +157,7 @@ class GroupingChain:
         return order
 
     def _deal(
-        self, tried: dict[int, Nodes], processes: list[int], held: list[int] | None
+        self, tried: list[_Tried], processes: list[int], held: list[int] | None
     ) -> tuple[list[int], list[int], float]:
         """Deal the surveys to stocks with these processes. The log weight is their density over the deal's chance.
 
@@ -137,22 +165,20 @@ class GroupingChain:
         """
         stocks, nodes, log_weight = [0] * len(processes), [], 0.0
         totals, before = self._process[processes], np.zeros(len(processes))
-        for place, (survey, own) in enumerate(tried.items()):
-            gains = self._joining(survey, own, stocks, totals) - before[:, None]
-            if len(stocks) > 1:
-                gains[
-                    [k != place if place < 2 else not x & self.links[survey] for k, x in enumerate(stocks)]
-                ] = -math.inf
+        for place, own in enumerate(tried):
+            logs, gains = self._joining(own, stocks, totals)
+            gains -= before[:, None]
+            for k, bits in enumerate(stocks if len(stocks) > 1 else ()):
+                if k != place if place < 2 else not bits & self.links[own.survey]:
+                    gains[k] = -math.inf
             if held is None:
-                k, node = divmod(self._choose(gains.ravel()), _NODES_TRIED)
-            else:
-                k, node = held.index(self._stock_of(survey)), 0
-            if gains[k, node] == -math.inf:
+                k, node = divmod(self.choose(gains.ravel()), _NODES_TRIED)
+            elif gains[k := held.index(self._stock_of(own.survey)), node := 0] == -math.inf:
                 return stocks, nodes, math.inf
-            log_weight += np.logaddexp.reduce(gains.ravel())
-            totals[k] += self.model.terms(survey, own[[node]])[0]
-            stocks[k], before[k] = stocks[k] | 1 << survey, log_integrals(totals[[k]])[0]
-            nodes.append(own[node])
+            log_weight += np.logaddexp.reduce(gains, axis=None)
+            totals[k] += own.terms[node]
+            stocks[k], before[k] = stocks[k] | 1 << own.survey, logs[k, node]
+            nodes.append(own.nodes[node])
         return stocks, nodes, log_weight
 
     def _stock_of(self, survey: int) -> int:
@@ -167,7 +193,7 @@ class GroupingChain:
     def _total(self, bits: int, node: int) -> Array:
         return self._process[node] + self._survey_terms(bits)
 
-    def _choose(self, log_shares: Array) -> int:
+    def choose(self, log_shares: Array) -> int:
         return int(np.argmax(log_shares + self.rng.gumbel(size=log_shares.size)))
 
 
@@ -175,3 +201,21 @@ def start_at(model: EvidenceModel, stocks: list[int]) -> ChainState:
     """These stocks, with every node at its prior's peak."""
     nodes = np.full(model.sizes.surveys, model.errors.log_weights.argmax())
     return ChainState(dict.fromkeys(stocks, int(model.processes.log_weights.argmax())), nodes)
+
+
+def state_at(joint: Joint, nodes: Nodes) -> ChainState:
+    """From one row of a grouping's nodes."""
+    stocks = {
+        stock.surveys: int(nodes[first]) for stock, first in zip(joint.stocks, joint.firsts, strict=False)
+    }
+    return ChainState(stocks, nodes[[joint.columns[i] for i in sorted(joint.columns)]].astype(np.int64))
+
+
+def connected(state: ChainState, links: Neighbours, most: int) -> ChainState:
+    """With each stock cut into its connected parts, and the smallest merged with neighbours until ``most`` are left."""
+    stocks = {part: node for bits, node in state.stocks.items() for part in pieces(bits, links)}
+    while len(stocks) > most:
+        pairs = (pair for pair in itertools.combinations(stocks, 2) if len(pieces(sum(pair), links)) == 1)
+        one, other = min(pairs, key=lambda pair: sum(pair).bit_count())
+        stocks[one | other] = max(stocks.pop(one), stocks.pop(other))
+    return ChainState(stocks, state.nodes)

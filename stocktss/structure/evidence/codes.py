@@ -1,8 +1,8 @@
 """Probabilities of stock structure."""
 
+from stocktss.results import codes as of_any
 from stocktss.results.cautions import Caution, Code
-from stocktss.results.codes import AUTOCORRELATED
-from stocktss.structure.codes import NEAR_COPY, SAME_GROUPING
+from stocktss.structure import codes as of_data
 
 HANGS_ON_PRIORS = Code("hangs_on_priors", "Wider or narrower priors overturn the answer.")
 AT_MAX_STOCKS = Code(
@@ -26,10 +26,19 @@ STRAYS = Code("survey_strays", "A survey does not follow the rest of its stock."
 
 _GRAVEST = [
     x.name
-    for x in (IMPRECISE, NEAR_COPY, OUTLIER, SHIFTED_AGES, UNLISTED, HANGS_ON_PRIORS, AT_MAX_STOCKS, STEP)
+    for x in (
+        IMPRECISE,
+        of_data.NEAR_COPY,
+        OUTLIER,
+        SHIFTED_AGES,
+        UNLISTED,
+        HANGS_ON_PRIORS,
+        AT_MAX_STOCKS,
+        STEP,
+    )
 ]
 MINOR_HEADING = "Already allowed for"
-_MINOR = [x.name for x in (LITTLE_OVERLAP, TRACKS_NONE, SAME_GROUPING, AUTOCORRELATED)]
+_MINOR = [x.name for x in (LITTLE_OVERLAP, TRACKS_NONE, of_data.SAME_GROUPING, of_any.AUTOCORRELATED)]
 
 
 def is_minor(caution: Caution) -> bool:

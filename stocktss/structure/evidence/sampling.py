@@ -2,6 +2,10 @@
 
 The chains take the stocks as independent, and each draw is then weighted for their links. The draws of the
 commonest groupings are shared out among those by their evidence, which is far more precise than their counts.
+
+Likely groupings may have only very unlikely ones between them, above all where stocks must be connected. So short
+chains first scout for peaks, half of them at first with no regard to neighbours. The four start from the best, and
+whenever one is on a peak it draws a peak anew, by their evidence.
 """
 
 import functools
@@ -19,17 +23,16 @@ from stocktss.structure.data.groupings import (
     connected_parts,
     log_counts_of_groupings,
     members,
-    pieces,
     random_grouping,
     stock_bits,
 )
 from stocktss.structure.data.study import STOCK_LETTERS
 from stocktss.structure.data.subsets import find_subsets
-from stocktss.structure.evidence.chains import ChainState, GroupingChain, start_at
+from stocktss.structure.evidence.chains import ChainState, GroupingChain, connected, start_at, state_at
 from stocktss.structure.evidence.importance import draw_links, log_sums
 from stocktss.structure.evidence.integrals import Nodes
 from stocktss.structure.evidence.joint import Joint
-from stocktss.structure.evidence.model import EvidenceModel, Partition, SurveyGroup
+from stocktss.structure.evidence.model import EvidenceModel, Partition
 from stocktss.structure.evidence.outside import RULE
 from stocktss.structure.evidence.posterior import (
     NAMED,
@@ -37,6 +40,7 @@ from stocktss.structure.evidence.posterior import (
     GroupingOdds,
     GroupingPrior,
     Posterior,
+    alone,
     weigh_listed,
 )
 from stocktss.structure.evidence.totals.model import TotalsModel
@@ -46,6 +50,7 @@ MORE_STOCKS = 3  # than the winner has, that an unlisted grouping may have
 _CHAINS = 4
 _SWEEPS = 60  # to a task
 _ROUNDS = (6, 12, 24, 48)  # of tasks, after which the chains are checked; the first third are a warm-up
+_SCOUTS, _SCOUT_SWEEPS, _PEAK_DRAWS = 16, 15, 512
 _SPLITS_PER_SWEEP = 4
 _MOST_R_HAT = 1.05
 _ERROR_ALLOWANCE = 4  # times the tolerance, for the largest error among all pairs and numbers of stocks
@@ -60,6 +65,11 @@ class SampledGrouping(NamedTuple):
     log_weights: Array  # for their links, under each variant of the priors
 
 
+class _Peak(NamedTuple):
+    log_mass: float  # were the stocks independent
+    states: list[ChainState]  # drawn from its posterior
+
+
 def sample_all(evidence: Evidence, prior: GroupingPrior, most: int, tolerance: float) -> GroupingOdds:
     model, seed, links = evidence.model, evidence.seed, prior.links
     count, streams = (
@@ -67,14 +77,13 @@ def sample_all(evidence: Evidence, prior: GroupingPrior, most: int, tolerance: f
         [generator(seed, 3, k) for k in range(_CHAINS)],
     )
     counts = np.array(parallel_map(count, streams, label="Counting groupings", **evidence.workers))
-    starts, log_counts = [len(connected_parts(links)), most] * (_CHAINS // 2), counts.mean(axis=0)
-    states = [
-        start_at(model, stock_bits(random_grouping(links, k, generator(seed, 4, i))))
-        for i, k in enumerate(starts)
-    ]
+    log_counts = counts.mean(axis=0)
+    peaks = _find_peaks(evidence, prior, log_counts)
+    best = sorted(peaks, key=lambda stocks: -peaks[stocks].log_mass)
+    states = [peaks[best[k % len(best)]].states[k] for k in range(_CHAINS)]
     draws: list[list[SampledGrouping]] = [[] for _ in states]
     for done in range(1, _ROUNDS[-1] + 1):
-        run = functools.partial(_run, model, prior, log_counts, seed, done)
+        run = functools.partial(_run, model, prior, log_counts, peaks, seed, done)
         label = f"Sampling groupings, round {done} of at most {_ROUNDS[-1]}"
         found = parallel_map(run, list(enumerate(states)), label=label, **evidence.workers)
         states = [state for state, _ in found]
@@ -107,6 +116,37 @@ def sample_all(evidence: Evidence, prior: GroupingPrior, most: int, tolerance: f
     return odds._replace(se=np.hypot(odds.se, by_name), settings=settings, doubt="" if converged else doubt)
 
 
+def _find_peaks(evidence: Evidence, prior: GroupingPrior, log_counts: Array) -> dict[Partition, _Peak]:
+    scout = functools.partial(_scout, evidence.model, prior, log_counts, evidence.seed)
+    found = dict.fromkeys(parallel_map(scout, range(_SCOUTS), label="Scouting", **evidence.workers))
+    evidence.improve({alone(stock): _PEAK_DRAWS for grouping in found for stock in grouping})
+    peaks = {}
+    for grouping in found:
+        own, joint = (
+            [evidence.found[alone(stock)] for stock in grouping],
+            Joint(evidence.model, grouping, apart=True),
+        )
+        log_mass = (
+            sum(each.log_evidence[0] for each in own) + prior.of_all(grouping) - log_counts[len(grouping)]
+        )
+        peaks[grouping] = _Peak(
+            log_mass, [state_at(joint, row) for row in np.hstack([x.nodes[:32] for x in own])]
+        )
+    return peaks
+
+
+def _scout(
+    model: EvidenceModel, prior: GroupingPrior, log_counts: Array, seed: int, number: int
+) -> Partition:
+    rng, most, n = generator(seed, 4, number), len(log_counts) - 1, len(prior.links)
+    state = start_at(model, stock_bits(random_grouping(prior.links, most, rng)))
+    anywhere = prior._replace(links=((1 << n) - 1,) * n), log_counts_of_groupings(n, most)
+    for own, counts in [anywhere] * (number % 2) + [(prior, log_counts)]:
+        chain = GroupingChain(model, own, counts, connected(state, own.links, most), rng)
+        state = [chain.sweep(_SPLITS_PER_SWEEP) for _ in range(_SCOUT_SWEEPS)][-1]
+    return state.grouping
+
+
 def _count_errors(features: Array, weights: Array, misses: Array) -> Array:
     """What the error in the counts of groupings does to weighted means, given each count's ``misses`` by row."""
     moved = weights * np.exp(-misses)
@@ -117,14 +157,18 @@ def _run(
     model: EvidenceModel,
     prior: GroupingPrior,
     log_counts: Array,
+    peaks: dict[Partition, _Peak],
     seed: int,
     done: int,
     task: tuple[int, ChainState],
 ) -> tuple[ChainState, list[SampledGrouping]]:
     chain, draws = GroupingChain(model, prior, log_counts, task[1], generator(seed, 5, task[0], done)), []
     for _ in range(_SWEEPS):
-        state = chain.sweep(_SPLITS_PER_SWEEP)
-        stocks = tuple(map(SurveyGroup, sorted(state.stocks)))
+        if chain.state.grouping in peaks:
+            peak = list(peaks.values())[chain.choose(np.array([each.log_mass for each in peaks.values()]))]
+            if peak is not peaks[chain.state.grouping]:
+                chain.state = peak.states[chain.rng.integers(len(peak.states))]
+        stocks = (state := chain.sweep(_SPLITS_PER_SWEEP)).grouping
         own = np.hstack([[state.stocks[x.surveys], *state.nodes[members(x.surveys)]] for x in stocks])[None]
         joint, apart = Joint(model, stocks), Joint(model, stocks, apart=True)
         (links, log_weights), loglik = (
@@ -224,20 +268,15 @@ def best_unlisted(
     start, *known = (
         tuple(stock._replace(covariates=()) for stock in each) for each in [joint.stocks, *listed]
     )
-    stocks = {
-        x: int(nodes[0, k])
-        for k, own in zip(joint.firsts, start, strict=False)
-        for x in pieces(own.surveys, links)
-    }
-    state = ChainState(stocks, nodes[0, [joint.columns[i] for i in range(len(links))]].astype(np.int64))
-    most = min(len(links), max(len(start) + MORE_STOCKS, len(stocks)))
+    most = min(len(links), max(len(start) + MORE_STOCKS, len(connected_parts(links))))
+    state = connected(state_at(joint, nodes[0]), links, most)
     log_counts = log_counts_of_groupings(len(links), most)
     if min(link.bit_count() for link in links) < len(links) and (
         subsets := find_subsets(links, most, _COUNTED_SUBSETS)
     ):
         log_counts = subsets.totals(np.zeros(len(subsets.stocks))).clip(0)
     chain = GroupingChain(evidence.model, prior, log_counts, state, generator(evidence.seed, 6))
-    visits = Counter(tuple(map(SurveyGroup, sorted(chain.sweep(2).stocks))) for _ in range(30))
+    visits = Counter(chain.sweep(2).grouping for _ in range(30))
     if not (
         found := [x for x, _ in visits.most_common(3) if x not in known and len(x) <= len(STOCK_LETTERS)]
     ):

@@ -66,6 +66,18 @@ def test_sampling_matches_the_sum_over_subsets(kind):
 
 
 @pytest.mark.slow
+def test_sampling_finds_a_peak_that_no_single_split_leads_to():
+    """Two surveys in the middle of a coast see another stock, which cuts the first in two."""
+    indices = simulate([0, 0, 0, 1, 1, 0, 0, 0], 16, seed=2, process=0.3, error=0.2)
+    summed, sampled = (
+        st.structure_probabilities(indices, max_stocks=3, neighbours=list(indices), max_subsets=k)
+        for k in (100, 1)
+    )
+    assert sampled.table.index[0] == summed.table.index[0] == "AAABBCCC"
+    assert_allclose(sampled.n_stocks, summed.n_stocks, atol=0.06)
+
+
+@pytest.mark.slow
 def test_connected_groupings_of_a_ring_are_counted():
     surveys = pd.Index([f"s{i}" for i in range(12)])
     links = read_neighbours(list(zip(surveys, np.roll(surveys, 1), strict=True)), surveys)
