@@ -12,6 +12,7 @@ nav:  # the hook below adds the API reference
       - survey-models.md
       - stock-structure.md
       - year-classes.md
+      - real-studies.md
       - how-sure.md
       - trends.md
       - marss.md

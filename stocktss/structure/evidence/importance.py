@@ -2,8 +2,8 @@
 
 The posterior has a peak for each set of surveys that a stock could follow, and some lie far in the priors' tails.
 So short chains first climb from starts that the data suggest. Each chain leaves a law for each member's node, and a
-stock's nodes are drawn from a mixture of those, which a few rounds of weighted draws improve (population Monte Carlo;
-Cappé and others 2008). The estimate comes from fresh draws alone, and so has no bias.
+stock's nodes are drawn from a mixture of those, which a few rounds of weighted draws improve.
+The estimate comes from fresh draws alone, and so has no bias.
 """
 
 import math
