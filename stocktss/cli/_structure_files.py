@@ -60,13 +60,8 @@ def read_data(args: argparse.Namespace) -> dict[str, Any]:
     if indices is None:
         indices = read(io.read_indices, "indices", paths)
         cv = read(io.read_indices, "indices", args.cv) if args.cv else None
-    data = {
-        "indices": indices,
-        "cv": cv,
-        "neighbours": read_neighbours(args, indices),
-        "cruises": args.cruise,
-    }
-    data["timing"] = _by_name(args.timing) or None
+    data = {"indices": indices, "cv": cv, "neighbours": read_neighbours(args, indices)}
+    data |= {"timing": _by_name(args.timing), "cruises": args.cruise}
     for survey, years in args.gear_change or ():
         whole = [int(year) if year.is_integer() else year for year in years]
         data.setdefault("gear_changes", {}).setdefault(survey, []).extend(whole)
@@ -96,21 +91,26 @@ def read_priors(args: argparse.Namespace) -> dict[str, Any] | None:
     from stocktss.structure.evidence.priors import OUTSIDE
     from stocktss.structure.evidence.totals.priors import TotalsPriors
 
-    given = _by_name(args.prior)
+    given = _by_name(args.prior, once=False)
     for name in given.keys() & set(OUTSIDE):
         raise InputError(f"the prior {name} has a flag of its own: --prior-weight, --together or --sample.")
     (AgePriors if args.by_age else TotalsPriors).read(given)
     try:
-        samples = {name: _by_name(list(map(named_numbers, fish))) for name, *fish in args.sample or ()}
+        samples = _by_name([(x, [_by_name(list(map(named_numbers, n)))]) for x, *n in args.sample or ()])
     except argparse.ArgumentTypeError as fault:
         raise InputError(f"--sample {fault}.") from None
     pairs = _by_name([((one, other), [number_or_word(odds)]) for one, other, odds in args.together or ()])
-    outside = zip(OUTSIDE, [_by_name(args.prior_weight), pairs, samples], strict=True)
+    outside = zip(OUTSIDE, [_by_name(args.prior_weight, once=False), pairs, samples], strict=True)
     return given | {name: values for name, values in outside if values} or None
 
 
-def _by_name(pairs: list[tuple[Any, list[Any]]] | None) -> dict[Any, Any]:
-    return {name: values[0] if len(values) == 1 else values for name, values in pairs or ()}
+def _by_name(pairs: list[tuple[Any, list[Any]]] | None, once: bool = True) -> dict[Any, Any]:
+    found: dict[Any, Any] = {}
+    for name, values in pairs or ():
+        if once and name in found:
+            raise InputError(f"{name!r} is given twice to one flag. Give it once.")
+        found[name] = values[0] if len(values) == 1 else values
+    return found
 
 
 def read_neighbours(args: argparse.Namespace, indices: "pd.DataFrame") -> "NeighboursLike | None":

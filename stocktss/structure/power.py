@@ -17,7 +17,7 @@ from stocktss.marss.result import MARSSFit
 from stocktss.parallel import MOST_FITS, Workers, generator, refuse_too_many, resolve_seed
 from stocktss.results import Result, Summary, Tables, caution_lines, wrap
 from stocktss.results.cautions import Cautions
-from stocktss.results.codes import FAILED_REFITS
+from stocktss.results.codes import FAILED_REFITS, FEW_SIMULATIONS
 from stocktss.structure.codes import LOW_POWER
 from stocktss.structure.data.forms import Q_FORMS, U_FORMS, read_axes
 from stocktss.structure.data.hypotheses import HypothesesLike, read_hypotheses
@@ -29,9 +29,9 @@ from stocktss.structure.grid.persistence import Truth, check_persistence, descri
 from stocktss.structure.grid.tabulation import STRONG
 from stocktss.structure.ranking import Ranking
 from stocktss.structure.trials import ProposedLike, Scenario, likely_truths, read_scenarios, simulated_chances
-from stocktss.text import capitalised, listed
+from stocktss.text import capitalised, counted, listed
 
-_ENOUGH = 0.8
+_ENOUGH, _FEWEST_STUDIES = 0.8, 50
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -148,17 +148,12 @@ def structure_power(
     plans, forms = [], {name: form for name, form in (("u", u), ("Q", Q), ("R", R)) if form is not None}
     workers = Workers(n_jobs=n_jobs, executor=executor, progress=progress)
     if isinstance(fit, StructureProbabilities):
-        for name in [
-            *forms,
-            *["persistence"] * (persistence is not None),
-            *["gear_changes"] * bool(gear_changes),
-        ]:
-            raise InputError(
-                f"{name} is for power by AICc. Probabilities bring their own model of the surveys."
-            )
-        scenarios = list(read_scenarios(fit.surveys.index, extra_years, drop, error_scale, add))
+        for name, value in (forms | {"persistence": persistence, "gear_changes": gear_changes}).items():
+            if value is not None:
+                raise InputError(f"{name} is for power by AICc. Probabilities bring their own model.")
+        scenarios = list(read_scenarios(fit.surveys.index, extra_years, drop, error_scale, add or ()))
         return _by_probability(fit, hypotheses, scenarios, n, seed, max_fits, workers)
-    if len(add):
+    if add:
         raise InputError("add is for power by probability. Pass ranking.probabilities() in place of the fit.")
     truths, persistence = _truths(fit), check_persistence(persistence)
     witness = Truth(truths[0]._spec, truths[0]._estimate.theta)
@@ -193,39 +188,28 @@ def _by_probability(
     max_fits: int,
     workers: Workers,
 ) -> Power:
-    truths, shares, more = likely_truths(found.table), {}, []
+    truths, shares, more, weighed = likely_truths(found.table), {}, [], found._weighed
     work = f"A power study of {len(truths) * len(scenarios)} truths and scenarios, with {n:,} data sets each,"
-    refuse_too_many(
-        work, n * len(truths) * len(scenarios) * len(found._weighed.rivals()[0]), max_fits, "fewer data sets"
-    )
+    fits = n * len(truths) * len(scenarios) * len(weighed.rivals()[0])
+    refuse_too_many(work, fits, max_fits, "fewer data sets")
     for scenario in scenarios:
-        for truth, chances in simulated_chances(
-            found._weighed, hypotheses, scenario, truths, n, seed, workers
-        ).items():
+        simulated = simulated_chances(weighed, hypotheses, scenario, truths, n, seed, workers)
+        for truth, chances in simulated.items():
             wins = chances.ge(chances.max(axis=1) * (1 - 1e-9), axis=0)
             shares[scenario.name, truth] = wins.div(wins.sum(axis=1), axis=0).mean()
             more.append({"probability": chances[truth].mean(), "settled": (chances[truth] >= STRONG).mean()})
     power = _result(shares, n, seed, pd.Series(np.nan, truths, name="persistence"), "probability")
     table = power.power.join(pd.DataFrame(more, power.power.index))
-    return replace(
-        power,
-        power=table,
-        answer=f"{power.answer} {_what_settles(table, found.table['probability'][truths], n)}",
-    )
+    settles = _what_settles(table, found.table["probability"][truths], n)
+    return replace(power, power=table, answer=f"{power.answer} {settles}")
 
 
 def _what_settles(power: pd.DataFrame, chances: pd.Series, n: int) -> str:
     """The truths are weighed by their present probabilities. The margin is twice the error of a half."""
     weights = chances / chances.sum()
     settled = power["settled"].mul(weights, level="truth").groupby("scenario", sort=False).sum()
-    shares = listed(
-        (
-            f"{share:.0%} {'' if x.startswith(('as ', 'with')) else 'with '}{x}"
-            for x, share in zip(settled.index, settled, strict=True)
-        ),
-        12,
-        last=" and ",
-    )
+    names = [x if x.startswith(("as ", "with")) else f"with {x}" for x in settled.index]
+    shares = listed(map("{:.0%} {}".format, settled, names), 12, last=" and ")
     errors = f"each within about {100 * math.sqrt((weights**2).sum() / n):.0f} points"
     return f"Over the likely truths, the share of studies in which the true one reaches 95% is {shares} ({errors})."
 
@@ -288,14 +272,12 @@ def _under(scenario: Scenario, trial: _Trial) -> _Trial:
         every, cycled = study.later_rows(scenario.extra_years)
         longer = replace(spec.extended(every[len(study.y) :]), c=spec.c[cycled], d=spec.d[cycled])
         if study.gear_changes:  # the last gear stays
-            longer.patterns["a"] = spec.patterns["a"].at_steps(
-                np.minimum(np.arange(every.size), len(study.y) - 1)
-            )
+            held = np.minimum(np.arange(every.size), len(study.y) - 1)
+            longer.patterns["a"] = spec.patterns["a"].at_steps(held)
         return trial._replace(truth=Truth(longer, theta), study=study.at_rows(every, cycled))
     if scenario.dropped is not None:
-        fewer, hypotheses = study.with_surveys(
-            np.arange(len(study.surveys)) != scenario.dropped, trial.hypotheses
-        )
+        kept = np.arange(len(study.surveys)) != scenario.dropped
+        fewer, hypotheses = study.with_surveys(kept, trial.hypotheses)
         return trial._replace(study=fewer, hypotheses=hypotheses)
     scaled = study if study.known is None else replace(study, known=study.known * scenario.scale**2)
     return trial._replace(truth=trial.truth.scaled(scenario.scale**2), study=scaled)
@@ -305,21 +287,23 @@ def _result(
     wins: dict[tuple[str, str], pd.Series], n: int, seed: int, persistence: pd.Series, method: str
 ) -> Power:
     table = pd.DataFrame(wins).T.rename_axis(index=["scenario", "truth"], columns="winner")
-    by, how = (
-        ("probability", "is the most probable")
-        if method == "probability"
-        else ("AICc", "has the lowest AICc")
-    )
+    by = "probability" if method == "probability" else "AICc"
+    how = "has the lowest AICc" if by == "AICc" else "is the most probable"
     truths, flags = table.index.get_level_values("truth"), []
     found = np.array([table.iloc[row].get(truth, math.nan) for row, truth in enumerate(truths)], dtype=float)
     name, first = truths[0], found[0]
-    answer = f"if {name} is true, it {how} in {first:.0%} of {n} studies simulated with these surveys."
+    answer = f"if {name} is true, it {how} in {first:.0%} of {counted(n, 'study', 'studies')}"
+    answer += " simulated with these surveys."
     if math.isnan(first):
         shares = table.iloc[0]
         answer = f"no hypothesis matches the truth; {shares.idxmax()} wins most often ({shares.max():.0%})."
     elif first < _ENOUGH:
         flags.append(
             LOW_POWER(f"by {by}, these surveys would miss a true {name} in {1 - first:.0%} of studies")
+        )
+    if by != "AICc" and n < _FEWEST_STUDIES:
+        flags.append(
+            FEW_SIMULATIONS(f"with n={n}, chance alone can move a power by {100 / n**0.5:.0f} points")
         )
     if (table.sum(axis=1) < 1 - 1e-9).any():
         flags.append(FAILED_REFITS("in some simulated studies no model could be ranked"))

@@ -66,6 +66,7 @@ def structure_probabilities(
         priors: Changes to the priors by name, such as ``{"growth_sd": 0.1}``; the result's ``priors`` lists them.
             ``{"hypotheses": {"H1": 2}}`` gives a hypothesis a prior weight other than 1.
             ``{"together": {("a", "b"): 5}}`` gives odds that two surveys see one stock; 0 and inf are rules.
+            A mixed survey counts as together only with those that have its label.
             ``{"shares": {"channel": {"WS": 37, "NS": 63}}}`` counts the fish in a sample of a mixed survey.
         seed: For the Monte Carlo integration.
         max_stocks: With no hypotheses, the most stocks in a grouping. Each number is equally likely beforehand.

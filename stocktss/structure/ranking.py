@@ -193,10 +193,8 @@ class Ranking(Result):
         return warn_of(self._probabilities(priors, Integration(seed, tolerance, MOST_SUBSETS, workers)))
 
     def _probabilities(self, priors: PriorsLike | None, effort: Integration) -> StructureProbabilities:
-        study, scope = (
-            self._study,
-            self.settings.get("max_stocks") or self._hypotheses,
-        )  # only a search has the first
+        study = self._study
+        scope = self.settings.get("max_stocks") or self._hypotheses  # only a search has the first
         if priors is not None or effort.seed is None:
             return find_probabilities(study, scope, priors, effort)
         if (key := (effort.seed, effort.tolerance)) not in self._found:

@@ -61,10 +61,8 @@ class YearClassStrength(Result):
         return {"year_classes": self.table, "survey_checks": self.surveys, "anomalies": self._cells}
 
     def summary(self) -> Summary:
-        years, surveys = (
-            self.table.index,
-            self.surveys[_SHOWN].round(2).rename(columns=lambda x: x.removesuffix("_age")),
-        )
+        years = self.table.index
+        surveys = self.surveys[_SHOWN].round(2).rename(columns=lambda x: x.removesuffix("_age"))
         lines = [
             f"Year classes {years[0]} to {years[-1]}, from {counted(len(surveys), 'survey')}",
             "",

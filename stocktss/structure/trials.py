@@ -5,14 +5,12 @@ years follow its process. The surveys' errors are new in every year. Each study 
 error is far below the differences among studies.
 """
 
-import functools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from stocktss.arrays import Array
 from stocktss.errors import InputError, check_count, check_number, held_warnings
@@ -22,6 +20,7 @@ from stocktss.structure.data.groupings import members
 from stocktss.structure.data.hypotheses import HypothesesLike, hypothesis_table, read_hypotheses
 from stocktss.structure.data.inputs import match_names
 from stocktss.structure.data.study import Hypothesis, Study
+from stocktss.structure.evidence.integrals import Nodes
 from stocktss.structure.evidence.joint import Joint
 from stocktss.structure.evidence.model import EvidenceModel, Partition
 from stocktss.structure.evidence.posterior import IN_TURN, Evidence, sample_posterior
@@ -69,13 +68,9 @@ def read_scenarios(
     for name, given in (add if isinstance(add, Mapping) else {f"another {x}": x for x in _each(add)}).items():
         like, factor = given if np.shape(given) == (2,) else (given, 1.0)
         if name_key(name) in map(name_key, surveys):
-            raise InputError(
-                f"add proposes {name!r}, which is a survey already. Give the new one its own name."
-            )
-        (position,) = match_names([like], surveys, "survey", "the indices")
-        added = Proposed(
-            str(name), position, check_number(f"The factor on the errors of {name!r}", factor, 0, strict=True)
-        )
+            raise InputError(f"add proposes {name!r}, which is a survey already. Give it another name.")
+        factor = check_number(f"The factor on the errors of {name!r}", factor, 0, strict=True)
+        added = Proposed(str(name), match_names([like], surveys, "survey", "the indices")[0], factor)
         for years in spans or [0]:
             yield Scenario(f"{years} more years with {name}" if years else f"with {name}", years, added=added)
 
@@ -99,15 +94,12 @@ def simulated_chances(
     hypotheses = _hypotheses(weighed, given, design.study, scenario.added)
     names, groupings = [x.name for x in hypotheses], list(map(design.grouping, hypotheses))
     log_priors, found = weighed.rivals()[1].log_priors(hypotheses, design.study.surveys), {}
-    for truth, place in zip(
-        truths, match_names(truths, names, "likely hypothesis", "hypotheses"), strict=True
-    ):
-        posterior = sample_posterior(real.model, groupings[place], seed)
-        work = functools.partial(
-            _trials, real.model, posterior.joint.stocks, posterior.nodes, design.model, scenario
-        )
-        work = functools.partial(work, groupings, log_priors)
-        chances = seeded_map(work, n, chunk=4, seed=seed, label=f"Power: {truth}, {scenario.name}", **workers)
+    places = match_names(truths, names, "likely hypothesis", "hypotheses")
+    for truth, place in zip(truths, places, strict=True):
+        pool = sample_posterior(real.model, groupings[place], seed).nodes
+        trials = _Trials(real.model, groupings[place], pool, design.model, scenario, groupings, log_priors)
+        label = f"Power: {truth}, {scenario.name}"
+        chances = seeded_map(trials.chances, n, chunk=4, seed=seed, label=label, **workers)
         found[truth] = pd.DataFrame(np.vstack(chances), columns=names)
     return found
 
@@ -121,17 +113,14 @@ def _questions(question: Question, scenario: Scenario) -> tuple[Question, Questi
     if added:
         likes, scales = [*likes, added.like], np.append(scales, added.scale)
         timing = {**study.timing, added.name: study.timing.get(study.surveys[added.like], 0.0)}
-        longer = replace(
-            longer, y=longer.y[:, likes], surveys=study.surveys.append(pd.Index([added.name])), timing=timing
-        )
+        surveys = study.surveys.append(pd.Index([added.name]))
+        longer = replace(longer, y=longer.y[:, likes], surveys=surveys, timing=timing)
     real, planned = np.full(longer.y.shape, np.nan), longer.y.copy()
     real[: len(study.y), : len(study.surveys)] = study.y
     if added and scenario.extra_years:  # it starts with them
         planned[:, -1] = np.where(np.arange(len(rows)) < len(study.y), np.nan, planned[:, -1])
         if np.isnan(planned[:, -1]).all():
-            raise InputError(
-                f"{added.name!r} is to be like {study.surveys[added.like]!r}, which no longer runs."
-            )
+            raise InputError(f"{added.name!r} is to be like {surveys[added.like]!r}, which no longer runs.")
     if scenario.dropped is not None:
         planned[:, scenario.dropped] = np.nan
     return (
@@ -145,9 +134,8 @@ def _hypotheses(
 ) -> list[Hypothesis]:
     """A proposed survey is where the table has it, or else on the ground of the survey that it is like."""
     if given is None:
-        return [
-            x._replace(labels=(*x.labels, x.labels[added.like])) if added else x for x in weighed.rivals()[0]
-        ]
+        rivals = weighed.rivals()[0]
+        return [x._replace(labels=(*x.labels, x.labels[added.like])) for x in rivals] if added else rivals
     table = hypothesis_table(given, weighed.question.study.surveys)
     if added and name_key(added.name) not in map(name_key, table.index):
         (row,) = match_names([study.surveys[added.like]], table.index, "survey", "hypotheses")
@@ -156,35 +144,34 @@ def _hypotheses(
         return read_hypotheses(table, study)
 
 
-def _trials(
-    real: EvidenceModel,
-    truth: Partition,
-    pool: NDArray[np.int64],
-    design: EvidenceModel,
-    scenario: Scenario,
-    groupings: list[Partition],
-    log_priors: Array,
-    chunk: range,
-    rng: np.random.Generator,
-) -> Array:
-    joint, surveys, chances = Joint(real, truth), range(real.sizes.surveys), []
-    for row in rng.integers(len(pool), size=(len(chunk), 1)):
-        nodes, drawn = pool[row], joint.draw(pool[row], rng)
-        errors = real.errors.nodes[nodes[0, [joint.columns[i] for i in surveys]]]
-        scales = np.full(len(surveys), scenario.scale)
-        if scenario.added:
-            errors[-1], scales[-1] = errors[scenario.added.like], scenario.added.scale
-        shocks = rng.standard_normal((len(surveys), real.sizes.years))
-        for cruise in real.cruises:
+class _Trials(NamedTuple):
+    """The studies of one truth under one scenario."""
+
+    real: EvidenceModel
+    truth: Partition
+    pool: Nodes  # of the truth's posterior
+    design: EvidenceModel
+    scenario: Scenario
+    groupings: list[Partition]
+    log_priors: Array
+
+    def chances(self, chunk: range, rng: np.random.Generator) -> Array:
+        """The probabilities in each of a chunk of studies."""
+        joint, masses = Joint(self.real, self.truth), []
+        for row in rng.integers(len(self.pool), size=(len(chunk), 1)):
+            evidence = Evidence(self._simulate(joint, self.pool[row], rng), int(rng.integers(2**32)), IN_TURN)
+            evidence.weigh(self.groupings)
+            masses.append(self.log_priors + [evidence.overall(x).log_evidence[0] for x in self.groupings])
+        return np.exp(masses - np.logaddexp.reduce(masses, axis=1, keepdims=True))
+
+    def _simulate(self, joint: Joint, nodes: Nodes, rng: np.random.Generator) -> EvidenceModel:
+        (n, *_, years), drawn = self.real.sizes, joint.draw(nodes, rng)
+        errors = self.real.errors.nodes[nodes[0, [joint.columns[i] for i in range(n)]]]
+        scales, shocks = np.full(n, self.scenario.scale), rng.standard_normal((n, years))
+        if added := self.scenario.added:
+            errors[-1], scales[-1] = errors[added.like], added.scale
+        for cruise in self.real.cruises:
             share, own = joint.link(cruise, nodes), members(cruise)
-            shocks[own] = (
-                np.sqrt(share) * rng.standard_normal(real.sizes.years) + np.sqrt(1 - share) * shocks[own]
-            )
-        seen = np.vstack([joint.seen(i, nodes, drawn) for i in surveys])
-        evidence = Evidence(
-            design.simulated(seen, errors, scales, shocks, rng), int(rng.integers(2**32)), IN_TURN
-        )
-        evidence.weigh(groupings)
-        masses = log_priors + [evidence.overall(grouping).log_evidence[0] for grouping in groupings]
-        chances.append(np.exp(masses - np.logaddexp.reduce(masses)))
-    return np.array(chances)
+            shocks[own] = np.sqrt(share) * rng.standard_normal(years) + np.sqrt(1 - share) * shocks[own]
+        seen = np.vstack([joint.seen(i, nodes, drawn) for i in range(n)])
+        return self.design.simulated(seen, errors, scales, shocks, rng)

@@ -39,4 +39,8 @@ CORRECTED: dict[str, dict[str, str]] = {
             + [f"year[{year}]" for year in range(2001, 2007)]
         },
     },
+    "v0.2.0": {
+        "probabilities: H9": "The sampler could miss a peak. Its successor has other random numbers, so a log "
+        "evidence moves by its Monte Carlo error.",
+    },
 }

@@ -26,7 +26,7 @@ from stocktss.cli._structure_files import (
     read_priors,
     surveys_of,
 )
-from stocktss.cli._terminal import say
+from stocktss.cli._terminal import note, say
 from stocktss.cli._values import named_numbers
 from stocktss.errors import InputError, check_count, check_number
 
@@ -67,11 +67,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--only", choices=["probabilities", "aicc"], help="find only one of the two answers")
     _add_priors(parser.add_argument_group("the probabilities").add_argument)
     _add_forms(parser.add_argument_group("the grid of models, for AICc").add_argument)
-    _add_search(
-        parser.add_argument_group(
-            "searching all groupings, or for a better one than those listed"
-        ).add_argument
-    )
+    _add_search(parser.add_argument_group("searching all groupings").add_argument)
     _add_checks(parser.add_argument_group("how sure the answer is").add_argument)
     add_reading_flags(parser, "indices", "indices_at_age", "hypotheses", "covariate", "catches")
     add_shared(parser)
@@ -86,19 +82,8 @@ def _add_priors(add: Callable[..., object]) -> None:
     add("--together", nargs=3, action="append", metavar=("SURVEY", "SURVEY", "ODDS"), help=odds)
     fish = "the fish of each stock in a sample of a mixed survey, such as --sample channel WS=37 NS=63; repeatable"
     add("--sample", nargs=3, action="append", metavar=("SURVEY", "STOCK=N", "STOCK=N"), help=fish)
-    add(
-        "--timing",
-        **_PAIRS,
-        metavar="SURVEY=F",
-        help="the fraction of the year when it runs (default 0); repeatable",
-    )
-    add(
-        "--cruise",
-        nargs="+",
-        action="append",
-        metavar="SURVEY",
-        help="series cut from one cruise; repeatable",
-    )
+    add("--timing", **_PAIRS, metavar="SURVEY=F", help="its fraction of the year (default 0); repeatable")
+    add("--cruise", nargs="+", action="append", metavar="SURVEY", help="one cruise's series; repeatable")
     add("--tolerance", type=float, metavar="X", help="the Monte Carlo error to keep within (default 0.01)")
 
 
@@ -116,7 +101,7 @@ def _add_forms(add: Callable[..., object]) -> None:
 def _add_search(add: Callable[..., object]) -> None:
     add("--search", action="store_true", help="rank every grouping of the surveys, in place of --hypotheses")
     add("--max-stocks", type=whole_number(), metavar="K", help="the most stocks in a grouping (default 3)")
-    add("--neighbours", **_FILE, help="only connected stocks: two columns of surveys")
+    add("--neighbours", **_FILE, help="only connected stocks, also beside --hypotheses: pairs of surveys")
     in_order = "the surveys in order (default: as read)"
     add("--coast", nargs="*", metavar="SURVEY", help=f"only connected stocks: {in_order}")
     add("--max-groupings", **_COUNT, help="fit each grouping, up to this many (default 10000)")
@@ -162,10 +147,8 @@ def run(args: argparse.Namespace) -> None:
         from stocktss.report.structure.evidence import probabilities_page
 
         first_page: Any = probabilities_page if args.only == "probabilities" else ranking_page
-        pages, inputs = (
-            [first_page(results[0], places), *results[1:]],
-            beside(args, "places.csv", "cautions.txt"),
-        )
+        pages = [first_page(results[0], places), *results[1:]]
+        inputs = beside(args, "places.csv", "cautions.txt")
         write_results(args, *results, pages=pages, cautions=cautions, inputs=inputs)
 
 
@@ -235,6 +218,8 @@ def _check_flags(args: argparse.Namespace) -> None:
         raise InputError("give either --hypotheses FILE, or --search to try every grouping.")
     if args.search and args.by_area:
         raise InputError("--by-area needs --hypotheses, which say the stock of each area.")
+    if args.only == "aicc" and args.hypotheses and (args.neighbours or args.coast is not None):
+        raise InputError("with --only aicc, --neighbours or --coast goes with --search.")
     if args.neighbours and args.coast is not None:
         raise InputError("give either --neighbours or --coast.")
 
@@ -299,15 +284,19 @@ def _ask_further(
     from stocktss.structure import Ranking, structure_power
     from stocktss.structure.checks.sensitivity import describe_cases
 
-    if args.power:
-        options = _given(args, extra_years="power_years", drop="power_drop", error_scale="power_errors")
-        own = {"add": _proposed(args), "hypotheses": data.get("hypotheses")}
-        options |= _given(args, "persistence") if isinstance(answer, Ranking) else own
-        yield (power := structure_power(answer, n=args.power, **options, **_work(args)))
-        say(f"\n{power}")
-    if args.leave_one_out:
-        yield (cases := answer.leave_one_out(**workers(args)))
-        say(f"\n{describe_cases(cases)}")
-    if args.drop_last_years:
-        yield (cases := answer.drop_last_years(args.drop_last_years, **workers(args)))
-        say(f"\n{describe_cases(cases)}")
+    options = _given(args, extra_years="power_years", drop="power_drop", error_scale="power_errors")
+    own = {"add": _proposed(args), "hypotheses": data.get("hypotheses")}
+    options |= _work(args) | (_given(args, "persistence") if isinstance(answer, Ranking) else own)
+    steps: dict[str, Callable[[], Any]] = {
+        "power": lambda: structure_power(answer, n=args.power, **options),
+        "leave_one_out": lambda: answer.leave_one_out(**workers(args)),
+        "drop_last_years": lambda: answer.drop_last_years(args.drop_last_years, **workers(args)),
+    }
+    for name in filter(vars(args).get, steps):
+        try:
+            yield (found := steps[name]())
+            say(f"\n{found if name == 'power' else describe_cases(found)}")
+        except InputError as fault:
+            if args.only or args.power_add or isinstance(answer, Ranking):
+                raise
+            note(f"note: --{name.replace('_', '-')} answers by AICc alone. {fault}")

@@ -36,9 +36,8 @@ def ranking_page(
     if (found := probabilities_of(whole)) is None:
         return _aicc_page(whole, places)
     first, second = probabilities_page(found, places, whole), _aicc_page(whole, None, found.table.index[0])
-    cautions = [
-        caution for caution in second.cautions if caution not in sentences(found.cautions, _names(ranking))
-    ]
+    said = sentences(found.cautions, _names(ranking))
+    cautions = [caution for caution in second.cautions if caution not in said]
     return join([first, replace(second, cautions=(), asides={OF_AICC: cautions})])
 
 

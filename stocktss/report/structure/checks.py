@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from stocktss import terms
-from stocktss.report._page import Page, Table, page
+from stocktss.report._page import Format, Page, Table, page
 from stocktss.report.marss.fit import result_page, sentences
 from stocktss.report.structure.answer import NOT_PROOF
 from stocktss.results import Findings
@@ -39,10 +39,10 @@ def power_page(power: Power) -> Page:
     table, aicc = power.power.join(power.rivals), power.fit_method != "probability"
     table = table.droplevel("scenario") if len(table.index.unique("scenario")) == 1 else table
     note = "The share of simulated studies that the truth wins, and its Monte Carlo error."
-    note += (
-        "" if aicc else " Probability is the truth's on average, and settled the share in which it has 95%."
-    )
+    if not aicc:
+        note += " Probability is the truth's on average, and settled the share in which it has 95%."
     formats = dict.fromkeys(["power", "rival_wins", "probability", "settled"], ".0%") | {"se": ".1%"}
+    title = f"Power by {'AICc' if aicc else 'probability'}"
     return _by(
         aicc,
         power,
@@ -50,15 +50,7 @@ def power_page(power: Power) -> Page:
         "Power takes each fitted model as the truth. Where a hypothesis was fitted with nearly identical "
         "stocks, low power says that they are alike, not that the surveys are poor.",
         prefix="" if aicc else "probable_",
-        tables=[
-            Table(
-                f"Power by {'AICc' if aicc else 'probability'}",
-                table,
-                note=note,
-                formats=formats,
-                max_rows=60,
-            )
-        ],
+        tables=[Table(title, table, note=note, formats=formats, max_rows=60)],
         settings=_settings(power, "each truth", power.n),
     )
 
@@ -67,13 +59,8 @@ def power_page(power: Power) -> Page:
 def sensitivity_page(table: pd.DataFrame) -> Page:
     found, aicc = as_rerankings(table), is_by_aicc(table)  # it may be a part of a result
     cases = "without each survey" if table.index.name == "without" else "with the data ending earlier"
-    title, column = (
-        (f"The ranking by AICc {cases}", "lead") if aicc else (f"The probabilities {cases}", "probability")
-    )
+    title = f"The {'ranking by AICc' if aicc else 'probabilities'} {cases}"
     note = f"{'The lead is in AICc units. ' * aicc}Hypotheses that become the same model lead together."
-    tables = [
-        Table(
-            title, table[["leader", column]], note=note, formats={"lead": ".1f", "probability": short_percent}
-        )
-    ]
+    formats: dict[str, Format] = {"lead": ".1f"} if aicc else {"probability": short_percent}
+    tables = [Table(title, table[["leader", *formats]], note=note, formats=formats)]
     return _by(aicc, found, title, prefix=f"{found.attrs['name']}_", tables=tables)

@@ -1,6 +1,5 @@
 """The page of the probabilities of stock structure, which also opens the page of a ranking."""
 
-from dataclasses import replace
 from functools import partial
 
 import pandas as pd
@@ -96,11 +95,8 @@ def _findings(found: StructureProbabilities) -> list[str]:
     if codes.IMPRECISE.among(found.cautions):
         return []
     stocks, further = listed(stock_sentences(found), None, last=", and "), further_sentences(found)
-    stocks = (
-        stocks
-        if is_settled(found)
-        else f"the {'stocks are' if found.table['n_stocks'].iloc[0] > 1 else 'stock is'} {stocks}"
-    )
+    if not is_settled(found):
+        stocks = f"the {'stocks are' if found.table['n_stocks'].iloc[0] > 1 else 'stock is'} {stocks}"
     parts = [*[stocks] * (len(stocks) <= _LONGEST), *further[:_MOST_FURTHER]]
     paragraphs = [f"Under {found.table.index[0]}, {'; '.join(parts)}."] if parts else []
     averaged = not is_settled(found) and not found.settings["by_age"]
@@ -129,15 +125,16 @@ def _tables(found: StructureProbabilities, table: pd.DataFrame) -> list[Table]:
         "as narrow. The evidence is the likelihood, averaged over the priors."
     )
     logs = zip(table["log_evidence"], table["log_evidence_se"], strict=True)
-    shown = table.drop(columns="log_evidence_se").assign(
-        log_evidence=[typeset(x, ".1f" if se < 0.1 else ".0f") for x, se in logs]
-    )
-    first = [Table("Probabilities", shown, note=of_table, formats=formats, max_rows=ROWS)]
+    digits = [typeset(x, ".1f" if se < 0.1 else ".0f") for x, se in logs]
+    shown = table.drop(columns="log_evidence_se").assign(log_evidence=digits)
+    tables = [Table("Probabilities", shown, note=of_table, formats=formats, max_rows=ROWS)]
     if len(found.mixtures):
         note = "The share of what the survey sees that is the first stock, with its 95% interval."
-        first.append(Table("Mixed surveys", found.mixtures, note=note, formats=dict.fromkeys(_LIMITS, ".0%")))
+        tables.append(
+            Table("Mixed surveys", found.mixtures, note=note, formats=dict.fromkeys(_LIMITS, ".0%"))
+        )
     if found.settings["by_age"]:
-        return [*first, surveys_table(f"Surveys under {leader}", found.surveys)]
+        return [*tables, surveys_table(f"Surveys under {leader}", found.surveys)]
     of_growth = (
         "The estimate is the mean yearly change in log abundance, with its 95% interval. Change is the last year's "
         "abundance over the first's, and p_increase the probability that it rose."
@@ -148,20 +145,10 @@ def _tables(found: StructureProbabilities, table: pd.DataFrame) -> list[Table]:
         "residual_lag1 the yearly correlation of its residuals. Correlation is with the rest of its stock."
     )
     surveys = found.surveys[["stock", "sd", "persistence", "p_drifting", "residual_lag1", "correlation"]]
-    growth = Table(f"Growth under {leader}", found.growth(), note=of_growth, formats=formats)
-    if not is_settled(found):
-        growth = replace(
-            growth, title="Growth of each survey's stock, over all hypotheses", frame=found.survey_trends()
-        )
-    note = "What one SD of a covariate adds to the yearly change in log abundance, with its 95% interval."
-    effects = (
-        [Table(f"Effects under {leader}", found.effects(), note=note, formats=formats)]
-        if has_effects(found)
-        else []
-    )
-    return [
-        *first,
-        growth,
-        *effects,
-        Table(f"Surveys under {leader}", surveys, note=of_surveys, formats=formats),
-    ]
+    title = f"Growth under {leader}" if is_settled(found) else "Growth by survey, over all hypotheses"
+    growth = found.growth() if is_settled(found) else found.survey_trends()
+    tables.append(Table(title, growth, note=of_growth, formats=formats))
+    if has_effects(found):
+        note = "What one SD of a covariate adds to the yearly change in log abundance, with its 95% interval."
+        tables.append(Table(f"Effects under {leader}", found.effects(), note=note, formats=formats))
+    return [*tables, Table(f"Surveys under {leader}", surveys, note=of_surveys, formats=formats)]

@@ -28,6 +28,7 @@ class Rerankings(ResultFrame):
     """What ``leave_one_out`` and ``drop_last_years`` return: a DataFrame with a row for each case.
 
     From probabilities, its columns are the ``leader``, its ``probability``, and each hypothesis's as ``p_NAME``.
+    Hypotheses that become the same lead together, and ``probability`` is their sum.
     From a ranking, they are the ``leader``, its ``lead`` in AICc units, and each one's ΔAICc as ``delta_NAME``.
     """
 
@@ -76,52 +77,55 @@ def by_probability(
 ) -> Rerankings:
     """``weigh`` gives a case's probabilities, and whether they can be trusted. If not, its row is empty."""
     names, rows, faults = pd.Index([each.name for each in cases.studies[0][1]]), [], list[InputError]()
+    usual = []  # the leader's probability, with that of any hypotheses that become the same
     for study, hypotheses in cases.studies:
         try:
             for hypothesis in hypotheses:
                 study.check_covariates(hypothesis)
             chances, trusted = weigh(study, hypotheses)
         except InputError as fault:
-            chances, trusted, faults = np.zeros(0), False, [*faults, fault]
-        tied = np.isclose(chances, chances.max(initial=0), rtol=1e-9)
-        rows.append(
-            [" = ".join(names[tied]), chances.max(), *chances]
-            if trusted
-            else ["", *[np.nan] * (1 + len(names))]
-        )
+            trusted, faults = False, [*faults, fault]
+        if not trusted:
+            chances = np.full(len(names), np.nan)
+        forms = pd.factorize(pd.Series([each.form for each in hypotheses]))[0]
+        tied = (forms == forms[chances.argmax()]) & trusted
+        rows.append([" = ".join(names[tied]), chances @ tied, *chances])
+        usual.append(float(chances @ (forms == forms[names.get_loc(leader)])))
     if len(faults) == len(rows):
         raise faults[0]
     table = pd.DataFrame(rows, cases.labels, ["leader", "probability", *(f"p_{name}" for name in names)])
-    table.attrs = {"leader": leader, "favoured": favoured}
+    table.attrs = {
+        "leader": leader,
+        "favoured": favoured,
+        "usual": dict(zip(cases.labels, usual, strict=True)),
+    }
     return as_rerankings(table)
 
 
 def as_rerankings(table: pd.DataFrame) -> Rerankings:
     """The table with its answer and cautions, which later edits leave as they are."""
-    found, name, flags = (
-        Rerankings(table),
-        "leave_one_out" if table.index.name == "without" else "drop_last_years",
-        [],
-    )
+    found = Rerankings(table)
+    name = "leave_one_out" if table.index.name == "without" else "drop_last_years"
+    flags = []
     leads = leaders(table)
     usual = table.attrs["leader"] if table.attrs.get("leader") in leads else str(leads.sum().idxmax())
     if is_by_aicc(table):
         weak, doubt = table["lead"] < CLOSE, f"the lead is under {CLOSE:g} AICc units"
     else:
-        weak = (table[f"p_{usual}"] < FAIR) & table.attrs.get("favoured", True)
+        weak = (_usual_chances(table, usual) < FAIR) & table.attrs.get("favoured", True)
         doubt, name = f"the surveys no longer favour {usual}", f"probable_{name}"
     flags += [WEAK_LEAD(f"{doubt} {_cases(weak)}")] if weak.any() else []
     if (failed := ~leads.any(axis=1)).any():
         flags.append(
             FAILED_REFITS(f"there is no answer {_cases(failed)}: too few data are left, or it did not settle")
         )
-    found.attrs = table.attrs | {
-        "name": name,
-        "leader": usual,
-        "answer": _steadiness(table, leads[~failed], usual),
-        "flags": tuple(flags),
-    }
+    answer = _steadiness(table, leads[~failed], usual)
+    found.attrs = table.attrs | {"name": name, "leader": usual, "answer": answer, "flags": tuple(flags)}
     return found
+
+
+def _usual_chances(table: pd.DataFrame, name: str) -> pd.Series:
+    return table[f"p_{name}"].combine(pd.Series(table.attrs.get("usual", {})).reindex(table.index), np.fmax)
 
 
 def _steadiness(table: pd.DataFrame, leads: pd.DataFrame, name: str) -> str:
@@ -132,7 +136,7 @@ def _steadiness(table: pd.DataFrame, leads: pd.DataFrame, name: str) -> str:
     )
     answer += f" ({tied} of them in a tie)." if tied else "."
     if not is_by_aicc(table) and len(leads):
-        low, high = map(percent, table[f"p_{name}"].agg(["min", "max"]))
+        low, high = map(percent, _usual_chances(table, name).agg(["min", "max"]))
         answer += f" It has {low if low == high else f'from {low} to {high}'}."
     return answer if leads[name].all() else f"{answer} It does not lead {_cases(~leads[name])}."
 
@@ -145,16 +149,9 @@ def _cases(chosen: pd.Series) -> str:
 def describe_cases(table: pd.DataFrame) -> str:
     """The leader of each case, with its lead or its probability, as lines of text."""
     title = "Without each survey" if table.index.name == "without" else "With the data ending earlier"
-    by, column, form = (
-        ("AICc", "lead", "{:.1f}".format)
-        if is_by_aicc(table)
-        else ("probability", "probability", short_percent)
-    )
-    text = (
-        table[["leader", column]]
-        .reset_index()
-        .to_string(index=False, float_format=form, max_colwidth=32, na_rep="-")
-    )
+    by, form = ("AICc", "{:.1f}".format) if is_by_aicc(table) else ("probability", short_percent)
+    shown = table.filter(["leader", "lead", "probability"]).reset_index()
+    text = shown.to_string(index=False, float_format=form, max_colwidth=32, na_rep="-")
     return f"{title}, by {by}:\n{text}\n{wrap(as_rerankings(table).answer)}"
 
 
@@ -176,12 +173,15 @@ def _scores(table: pd.DataFrame) -> pd.DataFrame:
 def leaders(table: pd.DataFrame) -> pd.DataFrame:
     """Whether each hypothesis leads in each case."""
     scores = _scores(table)
-    return scores < TIE if is_by_aicc(table) else scores.ge(table["probability"] * (1 - 1e-9), axis=0)
+    if is_by_aicc(table):
+        return scores < TIE
+    return pd.DataFrame(
+        {x: [f" = {x} = " in f" = {own} = " for own in table["leader"]] for x in scores}, table.index
+    )
 
 
 def hypothesis_scores(table: pd.DataFrame) -> pd.DataFrame:
     """Each hypothesis's ΔAICc or probability: those that lead in some case first, and then by their median."""
     scores = _scores(table)
-    return scores.iloc[
-        :, np.lexsort([scores.median() * (1 if is_by_aicc(table) else -1), ~leaders(table).any()])
-    ]
+    behind = scores.median() if is_by_aicc(table) else -scores.median()
+    return scores.iloc[:, np.lexsort([behind, ~leaders(table).any()])]

@@ -12,10 +12,8 @@ from stocktss.structure.codes import NEAR_COPY
 
 _FEWEST_CHANGES, _ENOUGH_CHANGES = 3, 7  # by which to know a copy, and a near one
 _ROUNDING = 0.003  # the most that two copies' log changes differ by, as a share of their size
-_NEAR, _NEAR_SHARE = (
-    0.05,
-    0.15,
-)  # the usual difference of near copies' log changes; and over those changes' size
+_NEAR = 0.05  # the most that near copies' log changes usually differ by
+_NEAR_SHARE = 0.15  # the same, as a share of their size
 
 
 def check_copies(logs: Mapping[str, Array], any_scale: bool = False) -> Iterator[Caution]:

@@ -46,11 +46,11 @@ def check_label(label: str, labels: Iterable[str], place: str) -> None:
     """Refuse a label that is meant for a mixture, and would pass for a further stock. ``place`` says where it is."""
     if "+" not in label and "*" not in label:
         return
+    if re.search(r"(^|\+)\s*-[\d.,]+\s*[*×%]", name_key(label)):
+        raise InputError(f"{place} {label!r}, which has a share below zero. {_FORM}")
     stocks, shares = zip(*_parts(label, set(labels) - {label}), strict=True)
-    known, weighted = (
-        [each for each in shares if each is not None],
-        re.search(r"\d\s*[*×%]|[*×]\s*[\d.]", label),
-    )
+    known = [each for each in shares if each is not None]
+    weighted = re.search(r"\d\s*[*×%]|[*×]\s*[\d.]", label)
     if None in stocks and (weighted or any(0 < x < 1 for x in known)):
         name = re.sub(r"^[\d.,%\s]*[*×%]|[*×].*", "", label.split("+")[stocks.index(None)]).strip()
         raise InputError(
@@ -59,7 +59,7 @@ def check_label(label: str, labels: Iterable[str], place: str) -> None:
     if None in stocks:
         if named := listed(filter(None, stocks)):
             warn(
-                f"{place} {label!r}, which is taken as a stock of its own: only {named} is a stock there.",
+                f"{place} {label!r}, which is taken as a stock of its own: only {named} can be found among the others.",
                 InputWarning,
             )
     elif len(stocks) != 2 or stocks[0] == stocks[1]:

@@ -53,13 +53,8 @@ class GroupingChain:
         state: ChainState,
         rng: np.random.Generator,
     ) -> None:
-        self.model, self.prior, self.links, self.log_counts, self.rng = (
-            model,
-            prior,
-            prior.links,
-            log_counts,
-            rng,
-        )
+        self.model, self.prior, self.links, self.rng = model, prior, prior.links, rng
+        self.log_counts = log_counts
         self.state = state
         self._process = model.lone_process
         self._all_adjacent = all(link.bit_count() == len(self.links) for link in self.links)
@@ -80,10 +75,8 @@ class GroupingChain:
             stop_if_asked()
             self._move(survey)
         for bits in self.stocks:
-            shares = (
-                log_integrals(self._process + self._survey_terms(bits)) + self.model.processes.log_weights
-            )
-            self.stocks[bits] = self.choose(shares)
+            logliks = log_integrals(self._process + self._survey_terms(bits))
+            self.stocks[bits] = self.choose(logliks + self.model.processes.log_weights)
         for _ in range(splits):
             self.split_or_merge()
         return self.state
@@ -95,10 +88,8 @@ class GroupingChain:
         options = [home - bit]
         if home != bit and (self._all_adjacent or len(pieces(home - bit, self.links)) == 1):
             options = [bits for bits in self.stocks if bits & self.links[survey]]
-        tried, totals = (
-            self._candidates(survey),
-            np.array([self._total(bits, self.stocks[bits]) for bits in options]),
-        )
+        tried = self._candidates(survey)
+        totals = np.array([self._total(bits, self.stocks[bits]) for bits in options])
         shares = self._joining(tried, options, totals)[1] - log_integrals(totals)[:, None]
         chosen, node = divmod(self.choose(shares.ravel()), _NODES_TRIED)
         self.nodes[survey] = tried.nodes[node]
@@ -107,20 +98,16 @@ class GroupingChain:
     def _candidates(self, survey: int) -> _Tried:
         nodes = self._broad_cdf.searchsorted(self.rng.random(_NODES_TRIED))
         nodes[0] = self.nodes[survey]
-        return _Tried(
-            survey, nodes, self.model.terms(survey, nodes), self.model.errors.log_weights[nodes] / 2
-        )
+        log_weights = self.model.errors.log_weights[nodes] / 2
+        return _Tried(survey, nodes, self.model.terms(survey, nodes), log_weights)
 
     def _joining(self, tried: _Tried, stocks: list[int], totals: Array) -> tuple[Array, Array]:
         """The log integral of each stock (rows) with the survey at each node that is tried; and with its prior."""
-        logs = log_integrals((totals[:, None] + tried.terms).reshape(-1, totals.shape[1])).reshape(
-            len(totals), -1
-        )
-        odds = (
-            [[self.prior.of(bits | 1 << tried.survey) - self.prior.of(bits)] for bits in stocks]
-            if self.prior.log_odds
-            else 0
-        )
+        joined = (totals[:, None] + tried.terms).reshape(-1, totals.shape[1])
+        logs = log_integrals(joined).reshape(len(totals), -1)
+        if not self.prior.log_odds:
+            return logs, logs + tried.log_weights
+        odds = [[self.prior.of(bits | 1 << tried.survey) - self.prior.of(bits)] for bits in stocks]
         return logs, logs + tried.log_weights + odds
 
     def split_or_merge(self) -> None:
@@ -136,21 +123,17 @@ class GroupingChain:
         tried = list(map(self._candidates, self._outwards(one | other, first, second)))
         new, nodes, log_weight = self._deal(tried, processes, None)
         log_weight -= self._deal(tried, [self.stocks[bits] for bits in old], old)[2]
-        if (
-            -self.rng.exponential()
-            < log_weight + self.log_counts[k] - self.log_counts[k + len(new) - len(old)]
-        ):
+        log_prior = self.log_counts[k] - self.log_counts[k + len(new) - len(old)]
+        if -self.rng.exponential() < log_weight + log_prior:
             self.stocks = {bits: node for bits, node in self.stocks.items() if bits not in old}
             self.stocks.update(zip(new, processes, strict=True))
             self.nodes[[each.survey for each in tried]] = nodes
 
     def _outwards(self, whole: int, first: int, second: int) -> list[int]:
         """These surveys in a random order that starts with two, and in which each other is next to an earlier one."""
-        order, edge, left = (
-            [first, second],
-            self.links[first] | self.links[second],
-            whole - (1 << first | 1 << second),
-        )
+        order = [first, second]
+        edge = self.links[first] | self.links[second]
+        left = whole - (1 << first | 1 << second)
         while near := members(edge & left):
             order.append(near[self.rng.integers(len(near))])
             edge, left = edge | self.links[order[-1]], left - (1 << order[-1])
@@ -163,7 +146,7 @@ class GroupingChain:
 
         With ``held``, it is that of dealing those stocks, with the present nodes.
         """
-        stocks, nodes, log_weight = [0] * len(processes), [], 0.0
+        stocks, nodes, log_weight = [0] * len(processes), list[int](), 0.0
         totals, before = self._process[processes], np.zeros(len(processes))
         for place, own in enumerate(tried):
             logs, gains = self._joining(own, stocks, totals)
@@ -173,7 +156,9 @@ class GroupingChain:
                     gains[k] = -math.inf
             if held is None:
                 k, node = divmod(self.choose(gains.ravel()), _NODES_TRIED)
-            elif gains[k := held.index(self._stock_of(own.survey)), node := 0] == -math.inf:
+            else:
+                k, node = held.index(self._stock_of(own.survey)), 0
+            if gains[k, node] == -math.inf:  # no deal in this order could give the held stocks
                 return stocks, nodes, math.inf
             log_weight += np.logaddexp.reduce(gains, axis=None)
             totals[k] += own.terms[node]
@@ -185,10 +170,9 @@ class GroupingChain:
         return next(bits for bits in self.stocks if bits >> survey & 1)
 
     def _survey_terms(self, bits: int) -> Array:
-        own = np.array(members(bits), np.int64)
-        return (
-            self.model.terms(own, self.nodes[own]).sum(axis=0) if bits else np.zeros(self._process.shape[1])
-        )
+        if not (own := members(bits)):
+            return np.zeros(self._process.shape[1])
+        return self.model.terms(own, self.nodes[own]).sum(axis=0)
 
     def _total(self, bits: int, node: int) -> Array:
         return self._process[node] + self._survey_terms(bits)

@@ -12,6 +12,8 @@ IMPRECISE = Code(
     "imprecise_probabilities", "The integration did not reach its tolerance, so nothing is claimed."
 )
 UNLISTED = Code("unlisted_grouping", "A grouping that is not among the hypotheses is far more probable.")
+OUTSIDE_DISAGREES = Code("outside_disagrees", "The surveys and your other evidence point different ways.")
+UNCONNECTED = Code("unconnected_stock", "A stock of the leading hypothesis is not connected by neighbours.")
 UNSEARCHED = Code("unsearched_groupings", "The study is too large to look for a better, unlisted grouping.")
 LITTLE_OVERLAP = Code("little_overlap", "A survey hardly overlaps any other, so the data cannot place it.")
 FAR_FROM_PRIOR = Code("far_from_prior", "A survey's errors are far from what the priors expect.")
@@ -24,19 +26,8 @@ SHIFTED_AGES = Code(
 SEVERAL_STOCKS = Code("several_stocks", "Surveys that were taken as one stock's seem to see several.")
 STRAYS = Code("survey_strays", "A survey does not follow the rest of its stock.")
 
-_GRAVEST = [
-    x.name
-    for x in (
-        IMPRECISE,
-        of_data.NEAR_COPY,
-        OUTLIER,
-        SHIFTED_AGES,
-        UNLISTED,
-        HANGS_ON_PRIORS,
-        AT_MAX_STOCKS,
-        STEP,
-    )
-]
+_OF_THE_DATA = (of_data.NEAR_COPY, OUTLIER, SHIFTED_AGES, OUTSIDE_DISAGREES)
+_GRAVEST = [x.name for x in (IMPRECISE, *_OF_THE_DATA, UNLISTED, HANGS_ON_PRIORS, AT_MAX_STOCKS, STEP)]
 MINOR_HEADING = "Already allowed for"
 _MINOR = [x.name for x in (LITTLE_OVERLAP, TRACKS_NONE, of_data.SAME_GROUPING, of_any.AUTOCORRELATED)]
 

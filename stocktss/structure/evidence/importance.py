@@ -20,10 +20,8 @@ _ROUGH_CLIMB, _CLIMB = (4, 8), (8, 16)  # sweeps, and the fewest chains
 _KEPT_CHAINS = 4  # that start where an earlier run ended
 _DEFENSIVE_SHARE = 0.2  # of the draws, in which some member takes a node from a broad law
 _SHARE_FOR_ALL = 0.15  # of the draws, spread over the chains whatever their mass
-_MOST_ROUNDS, _GOOD_SHARE = (
-    8,
-    0.2,
-)  # of improvement, which stops early if this share of the draws is effective
+_MOST_ROUNDS = 8  # of improvement
+_GOOD_SHARE = 0.2  # of a round's draws; if so many are effective, it is the last
 _TILT, _MOST_TILT = 0.5, 4.0  # towards the wider priors, which the same draws must serve
 _BATCH, _POOL = 1024, 4096
 _HEAVY_TAIL = 0.7  # the Pareto shape beyond which the weights' variance understates their error
@@ -105,9 +103,8 @@ def _climb(joint: Joint, earlier: Nodes | None, rough: bool, rng: np.random.Gene
     starts = [np.array(list(joint.model.starts(own))) for own in joint.surveys]
     sweeps, chains = _ROUGH_CLIMB if rough else _CLIMB
     count = max(chains - (0 if earlier is None else _KEPT_CHAINS), *map(len, starts))
-    nodes = np.hstack(
-        [*(own[np.arange(count) % len(own)] for own in starts), draw_links(joint, count, rng)[0]]
-    )
+    links = draw_links(joint, count, rng)[0]
+    nodes = np.hstack([*(own[np.arange(count) % len(own)] for own in starts), links])
     nodes = nodes if earlier is None else np.vstack([nodes, earlier[:_KEPT_CHAINS]])
     own, rows, sums = slice(joint.firsts[-1]), np.arange(len(nodes))[:, None], np.zeros(1)
     for sweep in range(sweeps):
@@ -138,10 +135,8 @@ def estimate_ratio(joint: Joint, nodes: Nodes, rng: np.random.Generator) -> Esti
 
     Taken alone, a stock has the same prior whatever its links. So this is the mean ratio of the two likelihoods.
     """
-    apart, (links, log_weights) = (
-        Joint(joint.model, joint.stocks, apart=True),
-        draw_links(joint, len(nodes), rng),
-    )
+    apart = Joint(joint.model, joint.stocks, apart=True)
+    links, log_weights = draw_links(joint, len(nodes), rng)
     logliks, linked = apart.loglik(nodes, joint.model.priors), np.hstack([nodes, links])
     together, log_weights = log_sums(joint, linked, log_weights - logliks, rng)
     found = _summary(together - log_sums(apart, nodes, -logliks, rng, logliks)[0], log_weights, linked, rng)
@@ -173,9 +168,8 @@ def _summary(log_evidence: Array, log_weights: Array, nodes: Nodes, rng: np.rand
     variance = max(draws / effective_count(log_weights) - 1, 0) / max(draws - 1, 1)
     if (shape := tail_shape(log_weights)) > _HEAVY_TAIL:
         variance *= min(shape / _HEAVY_TAIL, 2) ** 2
-    return Estimate(
-        log_evidence, variance, draws, nodes[resample(weights, min(draws, _POOL), rng)].astype(np.int32)
-    )
+    pool = nodes[resample(weights, min(draws, _POOL), rng)]
+    return Estimate(log_evidence, variance, draws, pool)
 
 
 def tail_shape(log_weights: Array) -> float:

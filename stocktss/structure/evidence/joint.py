@@ -217,9 +217,7 @@ class Joint:
             terms, rows = self.model.pick(i, nodes[:, self.columns[i]])
         if blend is not None:
             share = self.link(blend, nodes)
-            terms, rows = (
-                substituted(terms[rows], self.model.sizes.own, share, 1 - share),
-                np.arange(len(nodes)),
-            )
+            terms = substituted(terms[rows], self.model.sizes.own, share, 1 - share)
+            rows = np.arange(len(nodes))
             variables.append(block.stocks[self.holder(blend.other)])
         add_terms(totals, terms, rows, _ONE, *variables)

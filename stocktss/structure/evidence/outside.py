@@ -1,7 +1,7 @@
 """Evidence from outside the surveys, as priors: on hypotheses, on pairs of surveys, and on the shares of mixed ones."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,15 +10,19 @@ import pandas as pd
 from stocktss.arrays import Array
 from stocktss.errors import InputError, check_number
 from stocktss.names import name_key
+from stocktss.results.cautions import Caution
 from stocktss.structure.data.inputs import by_key, match_names
 from stocktss.structure.data.mixtures import Mixture
 from stocktss.structure.data.study import Hypothesis
+from stocktss.structure.evidence.codes import OUTSIDE_DISAGREES
 from stocktss.structure.evidence.priors import PriorsLike
+from stocktss.structure.evidence.wording import fold
 from stocktss.text import listed
 
 RULE = (
     1e6  # the log odds that stand for a rule; they are finite, so that sums and chains need no special case
 )
+_PURE = 0.8  # the share of a sample below which it speaks against one stock alone
 _EXAMPLES = {
     "hypotheses": "{'H1': 2}",
     "together": "{('a', 'b'): 5}",
@@ -62,6 +66,24 @@ class Outside(NamedTuple):
         fish = {name_key(stock): count for stock, count in self.shares.get(survey, {}).items()}
         keys = name_key(mixture.first), name_key(mixture.second)
         return mixture.share or ((fish[keys[0]], fish[keys[1]]) if fish.keys() >= set(keys) else (0.0, 0.0))
+
+    def cautions(self, table: pd.DataFrame, leader: Hypothesis, surveys: pd.Index) -> Iterator[Caution]:
+        """Where the priors, and not the surveys, chose the ``leader`` of the table; or where a sample denies it."""
+        best = table["log_evidence"].idxmax()
+        if (self.hypotheses or self.together) and (
+            gap := table["log_evidence"].max() - table["log_evidence"].iloc[0]
+        ) > 1:
+            yield OUTSIDE_DISAGREES(
+                f"the surveys alone fit {best} {fold(gap)} better than {leader.name}: your prior odds decide"
+            )
+        for name, fish in self.shares.items():
+            label = leader.labels[surveys.tolist().index(name)]
+            own = [count for stock, count in fish.items() if name_key(stock) == name_key(label)]
+            if own and own[0] < _PURE * sum(fish.values()):
+                yield OUTSIDE_DISAGREES(
+                    f"{leader.name} has {name} see {label} alone, but that is {own[0] / sum(fish.values()):.0%} of its "
+                    "sample. A sample only sets a mixture's share: if you trust it, leave such hypotheses out"
+                )
 
     def as_given(self) -> dict[str, object]:
         return {name: value for name, value in self._asdict().items() if value}
@@ -125,4 +147,6 @@ def _read_sample(
             f"The prior 'shares' counts fish of {listed(counts)} for {name!r}, but no hypothesis has that survey see "
             "two of those stocks in shares to be estimated, as in 'WS+NS'."
         )
+    stocks = {name_key(stock): stock for each in hypotheses for stock in each.stocks}
+    match_names(counts, stocks.values(), "sampled stock", "hypotheses")
     return surveys[place], counts

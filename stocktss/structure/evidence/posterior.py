@@ -136,10 +136,8 @@ class Evidence:
     def overall(self, grouping: Partition) -> Estimate:
         """The product of its factors."""
         parts = [self.found[factor] for factor in self.factors(grouping)]
-        log_evidence, variance = (
-            np.sum([x.log_evidence for x in parts], axis=0),
-            sum(x.variance for x in parts),
-        )
+        log_evidence = np.sum([x.log_evidence for x in parts], axis=0)
+        variance = sum(x.variance for x in parts)
         return parts[-1]._replace(log_evidence=log_evidence, variance=variance)
 
     def improve(self, draws: dict[Factor, int]) -> None:
@@ -191,10 +189,8 @@ def _checked(new: Estimate, old: Estimate | None) -> Estimate:
     """A variance cannot see a missed peak. So any gap between two runs that theirs do not explain counts as error."""
     if old is None:
         return new
-    gap, error = (
-        abs(new.log_evidence[0] - old.log_evidence[0]),
-        math.sqrt(new.variance + old.variance - old.unexplained),
-    )
+    gap = abs(new.log_evidence[0] - old.log_evidence[0])
+    error = math.sqrt(new.variance + old.variance - old.unexplained)
     unexplained = max(gap - 3 * error, 0) ** 2
     return new._replace(variance=new.variance + unexplained, unexplained=unexplained)
 
@@ -212,10 +208,8 @@ def weigh_listed(
 
 def weigh_all(evidence: Evidence, subsets: Subsets, prior: GroupingPrior, tolerance: float) -> GroupingOdds:
     """Each number of stocks has the same prior weight, which its groupings share equally but for their odds."""
-    stocks, odds = (
-        [SurveyGroup(bits) for bits in subsets.stocks],
-        np.array(list(map(prior.of, subsets.stocks))),
-    )
+    stocks = [SurveyGroup(bits) for bits in subsets.stocks]
+    odds = np.array(list(map(prior.of, subsets.stocks)))
     evidence.improve(dict.fromkeys(map(alone, stocks), FEWEST_DRAWS))
     log_counts, draws = subsets.totals(np.zeros(len(stocks))), min(0.4 / tolerance**2, 1e5)
     places, promoted = {stock: k for k, stock in enumerate(stocks)}, dict[Partition, None]()
@@ -229,9 +223,8 @@ def weigh_all(evidence: Evidence, subsets: Subsets, prior: GroupingPrior, tolera
         if earlier is not None:
             sizes = [len(grouping) for grouping in earlier.groupings]
             counts += np.bincount(sizes, earlier.probabilities[:, 0], len(counts)) * draws
-            promoted.update(
-                dict.fromkeys(_promising(earlier, prior, subsets.most, bool(evidence.model.cruises)))
-            )
+            promising = _promising(earlier, prior, subsets.most, bool(evidence.model.cruises))
+            promoted.update(dict.fromkeys(promising))
         best = subsets.best(scores, NAMED)
         drawn = subsets.sample(scores, counts.astype(int), generator(evidence.seed, 2))
         for k, total in enumerate(subsets.totals(scores)):
@@ -253,9 +246,8 @@ def _promising(odds: GroupingOdds, prior: GroupingPrior, most: int, cruises: boo
     """Groupings to name, though their stocks alone may not. A cruise misleads those, so the leader's like are tried."""
     chances = odds.probabilities[:, 0]
     leader = as_grouping([stock.surveys for stock in odds.groupings[chances.argmax()]], len(prior.links))
-    near = [
-        tuple(map(SurveyGroup, sorted(stock_bits(x)))) for x in nearby(leader, prior.links, most) if cruises
-    ]
+    moves = nearby(leader, prior.links, most) if cruises else []
+    near = [tuple(map(SurveyGroup, sorted(stock_bits(each)))) for each in moves]
     return [odds.groupings[k] for k in np.flatnonzero(chances > 0.003)] + near
 
 
@@ -271,13 +263,10 @@ def _refine(
         evidence.improve({evidence.factors(x.stocks)[-1]: 8 * x.drawn for x in entries if x.drawn})
         odds, earlier = _posterior(evidence, entries), leader
         leader = odds.groupings[odds.probabilities[:, 0].argmax()]
-        needed = _draws_needed(
-            evidence, entries, odds.probabilities[:, 0], tolerance * 0.75 ** max(attempt - 1, 0)
-        )
-        unchecked = [x for x in needed if x.kind == Kind.WHOLE and x not in evidence.found]
-        if attempt == _ROUNDS - 1 or (
-            leader == earlier and odds.se.max() < 0.8 * tolerance and not unchecked
-        ):
+        aim = tolerance * 0.75 ** max(attempt - 1, 0)
+        needed = _draws_needed(evidence, entries, odds.probabilities[:, 0], aim)
+        checked = all(factor in evidence.found for factor in needed)
+        if attempt == _ROUNDS - 1 or (leader == earlier and checked and odds.se.max() < 0.8 * tolerance):
             break
         evidence.improve(needed)
     assert odds is not None
@@ -341,7 +330,7 @@ def _posterior(evidence: Evidence, entries: list[WeighedGrouping]) -> GroupingOd
 
 def _error_of(p: float, log_error: float) -> float:
     """A quarter of the range that two errors span on the scale of log odds, which stays true when they are large."""
+    if log_error < 1e-7:  # where p may have rounded to 1
+        return p * log_error
     factor = math.exp(min(2 * log_error / max(1 - p, 1e-9), 50))
-    return (
-        (times_the_odds(p, factor) - times_the_odds(p, 1 / factor)) / 4 if log_error > 1e-7 else p * log_error
-    )
+    return (times_the_odds(p, factor) - times_the_odds(p, 1 / factor)) / 4

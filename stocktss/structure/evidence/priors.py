@@ -12,8 +12,12 @@ from numpy.typing import NDArray
 from stocktss.arrays import Array
 from stocktss.errors import InputError, check_choice, check_number
 
+# By hypothesis, its weight; by pair of surveys, odds; or by survey and stock, fish.
+_OutsideLike: TypeAlias = (
+    Mapping[str, float] | Mapping[tuple[str, str], float] | Mapping[str, Mapping[str, float]]
+)
 # By name: a number; a median and a spread; or, for those of OUTSIDE, a mapping.
-PriorsLike: TypeAlias = Mapping[str, float | tuple[float, float] | Mapping[Any, Any]]
+PriorsLike: TypeAlias = Mapping[str, float | tuple[float, float] | _OutsideLike]
 
 WIDTHS = {"wider": 1.5, "narrower": 1 / 1.5}  # of the priors that an answer is also given under
 REACH = 4.0  # the spreads of a lognormal prior that its nodes span at least, on each side of its median

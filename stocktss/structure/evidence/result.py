@@ -153,10 +153,8 @@ class StructureProbabilities(Result):
         return self._weigh_again(cases, Workers(n_jobs=n_jobs, executor=executor, progress=progress))
 
     def _weigh_again(self, cases: sensitivity.Cases, workers: Workers) -> Rerankings:
-        weigh, favoured = (
-            functools.partial(self._weighed.again, workers),
-            self.table["probability"].iloc[0] >= FAIR,
-        )
+        weigh = functools.partial(self._weighed.again, workers)
+        favoured = self.table["probability"].iloc[0] >= FAIR
         return sensitivity.by_probability(cases, weigh, self.table.index[0], bool(favoured))
 
     @property
@@ -213,16 +211,13 @@ class StructureProbabilities(Result):
         own: Tables = {"paths": self.paths, "growth": self.growth, "survey_trends": self.survey_trends}
         if self.settings["by_age"]:
             own = {name: getattr(self, name) for name in ("year_classes", "year_class_evidence", "anomalies")}
+        mixed = any(each.mixtures for each in self._hypotheses.values())
         groupings = {"probable_groupings": self.groupings.T.rename_axis("hypothesis")}
         return {
             **tables,
             **own,
             **({"effects": self.effects} if self._has_covariates else {}),
-            **(
-                {"mixtures": lambda: self.mixtures}
-                if any(x.mixtures for x in self._hypotheses.values())
-                else {}
-            ),
+            **({"mixtures": lambda: self.mixtures} if mixed else {}),
             "survey_checks": self.surveys,
             **(groupings if "max_stocks" in self.settings else {}),
         }
@@ -282,7 +277,6 @@ def further_sentences(found: StructureProbabilities) -> list[str]:
     if has_effects(found):
         clear = (effects := found.effects())[effects["lower"] * effects["upper"] > 0]
         rows = zip(clear.index, (row for _, row in clear.iterrows()), strict=True)
-        sentences += [effect_in_words(name, stock, row) for (name, stock), row in rows] or [
-            "no covariate has a clear effect"
-        ]
+        sentences += [effect_in_words(name, stock, row) for (name, stock), row in rows]
+        sentences += ["no covariate has a clear effect"] if clear.empty else []
     return sentences

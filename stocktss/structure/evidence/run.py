@@ -26,25 +26,29 @@ def find_probabilities(
     study: Study, scope: list[Hypothesis] | int, given: PriorsLike | None, effort: Integration
 ) -> StructureProbabilities:
     """``scope`` is the hypotheses, or the most stocks in a search."""
-    outside = read_outside(
-        EvidencePriors.named(given), study.surveys, scope if isinstance(scope, list) else None
-    )
+    listed = scope if isinstance(scope, list) else None
+    outside = read_outside(EvidencePriors.named(given), study.surveys, listed)
     weighed = weigh(study, scope, given, outside, effort)
     question, hypotheses, odds, limit = weighed.question, weighed.hypotheses, weighed.odds, weighed.max_stocks
     table, chances = _table(hypotheses, odds), pd.Series(odds.probabilities[:, 0])
     n_stocks, by_name = _n_stocks(hypotheses, chances, limit), {each.name: each for each in hypotheses}
     ranked = [by_name[name] for name in table.index]
-    surveys = question.survey_table(
-        weighed.rough_posterior(hypotheses.index(ranked[0])), ranked[0], weighed.seed
-    )
+    leader = weighed.rough_posterior(hypotheses.index(ranked[0]))
+    surveys = question.survey_table(leader, ranked[0], weighed.seed)
     doubts = wording.doubts(table, odds.doubt, weighed.tolerance)
     flags = [*doubts, *([] if limit else _unlisted_flags(weighed, ranked, effort.workers))]
     flags += wording.answer_flags(table, n_stocks, None if limit == len(study.surveys) else limit)
     flags += [*question.survey_cautions(surveys), *twin_flags(ranked), *study.cautions]
+    if listed:
+        flags += [
+            *outside.cautions(table, ranked[0], study.surveys),
+            *wording.unconnected_flags(study, ranked[0]),
+        ]
     settings = {"method": "listed", "known_cv": study.known is not None, "seed": weighed.seed}
     settings |= {"by_age": study.at_age is not None, **odds.settings}
     settings |= {name: value for name in ("timing", "cruises") if (value := getattr(study, name))}
-    answer = wording.UNTRUSTED if doubts else wording.answer(table, n_stocks, searched=limit is not None)
+    with_odds = bool(outside.together or outside.hypotheses)
+    answer = wording.UNTRUSTED if doubts else wording.answer(table, n_stocks, limit is not None, with_odds)
     return StructureProbabilities(
         table,
         same_stock(study.surveys, hypotheses, chances),
@@ -88,9 +92,8 @@ def _unlisted_flags(weighed: Weighed, ranked: list[Hypothesis], workers: Workers
     if len(surveys) > MOST_SURVEYS or ranked[0].n_stocks + MORE_STOCKS > len(STOCK_LETTERS):
         text = "with so many surveys or stocks, no search was made for a better grouping than those listed"
         return [codes.UNSEARCHED(text)]
-    if len({each.grouping for each in ranked if not each.mixtures}) == count_groupings(
-        len(surveys), len(surveys)
-    ):
+    plain = {each.grouping for each in ranked if not each.mixtures}
+    if len(plain) == count_groupings(len(surveys), len(surveys)):
         return []  # every grouping is listed
     evidence = Evidence(question.model, weighed.seed, workers)
     leader = weighed.rough_posterior(weighed.hypotheses.index(ranked[0]))

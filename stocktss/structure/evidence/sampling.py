@@ -72,10 +72,8 @@ class _Peak(NamedTuple):
 
 def sample_all(evidence: Evidence, prior: GroupingPrior, most: int, tolerance: float) -> GroupingOdds:
     model, seed, links = evidence.model, evidence.seed, prior.links
-    count, streams = (
-        functools.partial(count_connected, links, most),
-        [generator(seed, 3, k) for k in range(_CHAINS)],
-    )
+    count = functools.partial(count_connected, links, most)
+    streams = [generator(seed, 3, k) for k in range(_CHAINS)]
     counts = np.array(parallel_map(count, streams, label="Counting groupings", **evidence.workers))
     log_counts = counts.mean(axis=0)
     peaks = _find_peaks(evidence, prior, log_counts)
@@ -98,10 +96,8 @@ def sample_all(evidence: Evidence, prior: GroupingPrior, most: int, tolerance: f
             errors = _errors(features, weights[:, 0])
             if converged := r_hat < _MOST_R_HAT and errors.max() < _ERROR_ALLOWANCE * tolerance:
                 break
-    odds, misses = (
-        _name_the_commonest(evidence, kept, weights, prior, log_counts, tolerance),
-        counts[:, 1:] - log_counts[1:],
-    )
+    odds = _name_the_commonest(evidence, kept, weights, prior, log_counts, tolerance)
+    misses = counts[:, 1:] - log_counts[1:]
     by_draw = _count_errors(features, weights[:, 0], misses[:, [len(each) - 1 for each in groupings]])
     named = np.eye(len(odds.groupings), len(odds.se))
     by_name = _count_errors(
@@ -122,16 +118,11 @@ def _find_peaks(evidence: Evidence, prior: GroupingPrior, log_counts: Array) -> 
     evidence.improve({alone(stock): _PEAK_DRAWS for grouping in found for stock in grouping})
     peaks = {}
     for grouping in found:
-        own, joint = (
-            [evidence.found[alone(stock)] for stock in grouping],
-            Joint(evidence.model, grouping, apart=True),
-        )
-        log_mass = (
-            sum(each.log_evidence[0] for each in own) + prior.of_all(grouping) - log_counts[len(grouping)]
-        )
-        peaks[grouping] = _Peak(
-            log_mass, [state_at(joint, row) for row in np.hstack([x.nodes[:32] for x in own])]
-        )
+        own = [evidence.found[alone(stock)] for stock in grouping]
+        joint = Joint(evidence.model, grouping, apart=True)
+        log_mass = sum(x.log_evidence[0] for x in own) + prior.of_all(grouping) - log_counts[len(grouping)]
+        rows = np.hstack([each.nodes[:32] for each in own])
+        peaks[grouping] = _Peak(log_mass, [state_at(joint, row) for row in rows])
     return peaks
 
 
@@ -171,10 +162,8 @@ def _run(
         stocks = (state := chain.sweep(_SPLITS_PER_SWEEP)).grouping
         own = np.hstack([[state.stocks[x.surveys], *state.nodes[members(x.surveys)]] for x in stocks])[None]
         joint, apart = Joint(model, stocks), Joint(model, stocks, apart=True)
-        (links, log_weights), loglik = (
-            draw_links(joint, _LINK_DRAWS, chain.rng),
-            apart.loglik(own, model.priors),
-        )
+        links, log_weights = draw_links(joint, _LINK_DRAWS, chain.rng)
+        loglik = apart.loglik(own, model.priors)
         nodes, odds = np.hstack([own.repeat(_LINK_DRAWS, axis=0), links]), prior.of_all(stocks)
         sums, terms = log_sums(joint, nodes, log_weights - loglik, chain.rng)
         log_posterior = (loglik + apart.log_prior(own, model.priors)).item() + odds - log_counts[len(stocks)]
@@ -238,13 +227,8 @@ def count_connected(links: Neighbours, most: int, rng: np.random.Generator) -> A
         return log_counts_of_groupings(len(links), most)
     nothing, zeros = np.tile([[0.0], [np.nan]], len(links)), np.zeros((2, len(links)), int)
     blind = TotalsModel(TotalsPriors(), nothing, 1.0 * zeros, zeros, np.zeros(len(links)), np.zeros((1, 0)))
-    chain = GroupingChain(
-        blind,
-        GroupingPrior(links),
-        np.zeros(most + 1),
-        start_at(blind, connected_parts(links)),
-        rng,
-    )
+    start = start_at(blind, connected_parts(links))
+    chain = GroupingChain(blind, GroupingPrior(links), np.zeros(most + 1), start, rng)
     steps, late = 1000 * most, np.zeros(most + 1)
     for step in range(steps):
         if step % 8:
@@ -271,15 +255,13 @@ def best_unlisted(
     most = min(len(links), max(len(start) + MORE_STOCKS, len(connected_parts(links))))
     state = connected(state_at(joint, nodes[0]), links, most)
     log_counts = log_counts_of_groupings(len(links), most)
-    if min(link.bit_count() for link in links) < len(links) and (
-        subsets := find_subsets(links, most, _COUNTED_SUBSETS)
-    ):
+    limited = any(link.bit_count() < len(links) for link in links)
+    if limited and (subsets := find_subsets(links, most, _COUNTED_SUBSETS)):
         log_counts = subsets.totals(np.zeros(len(subsets.stocks))).clip(0)
     chain = GroupingChain(evidence.model, prior, log_counts, state, generator(evidence.seed, 6))
     visits = Counter(chain.sweep(2).grouping for _ in range(30))
-    if not (
-        found := [x for x, _ in visits.most_common(3) if x not in known and len(x) <= len(STOCK_LETTERS)]
-    ):
+    found = [x for x, _ in visits.most_common(3) if x not in known and len(x) <= len(STOCK_LETTERS)]
+    if not found:
         return start, 1.0
     sizes = log_counts[[len(grouping) for grouping in [start, *found]]]
     log_priors = list(map(prior.of_all, [start, *found])) - np.maximum(sizes, sizes[0])

@@ -68,13 +68,11 @@ class Weighed:
 
     def averaged(self) -> list[tuple[Posterior, int]]:
         """Groupings, each with a number of draws in proportion to its probability."""
-        slots = (
-            _DRAWS if self.max_stocks is None else _DRAWS // 8
-        )  # a search has thousands, and each takes a while
-        counts = np.bincount(resample(self.odds.probabilities[:, 0], slots, generator(self.seed, 2)))
-        return [
-            (self.rough_posterior(k), counts[k] * _DRAWS // slots) for k in np.flatnonzero(counts).tolist()
-        ]
+        each = (
+            1 if self.max_stocks is None else 8
+        )  # draws at a time, since a search has thousands of groupings
+        counts = np.bincount(resample(self.odds.probabilities[:, 0], _DRAWS // each, generator(self.seed, 2)))
+        return [(self.rough_posterior(k), each * count) for k, count in enumerate(counts.tolist()) if count]
 
     def mixtures(self, hypotheses: list[Hypothesis]) -> pd.DataFrame:
         rows, question = [], self.question
@@ -83,10 +81,8 @@ class Weighed:
             for column, (first, second, _) in hypothesis.mixtures.items():
                 blend = joint.blends[question.place(column)]
                 width = np.diff(joint.links[blend].nodes).max(initial=0)  # that each node stands for
-                shares = joint.link(blend, nodes) + width * np.linspace(-0.5, 0.5, len(nodes))
-                rows.append(
-                    [hypothesis.name, question.study.surveys[column], *limits(shares, 0.95), first, second]
-                )
+                shares = limits(joint.link(blend, nodes) + width * np.linspace(-0.5, 0.5, len(nodes)), 0.95)
+                rows.append([hypothesis.name, question.study.surveys[column], *shares, first, second])
         columns = ["hypothesis", "survey", "estimate", "lower", "upper", "stock", "other"]
         return pd.DataFrame(rows, columns=columns).set_index(columns[:2])
 
@@ -98,14 +94,10 @@ class Weighed:
         chances = self.odds.probabilities[: len(named), 0]
         best = [k for k in np.argsort(-chances, kind="stable")[:_RIVALS].tolist() if chances[k]]
         rivals = [named[k] for k in best]
-        logs = (
-            np.log(chances[best])
-            - self.odds.log_evidence[best]
-            - outside.log_priors(rivals, self.question.study.surveys)
-        )
-        return rivals, outside._replace(
-            hypotheses={x.name: w for x, w in zip(rivals, np.exp(logs - logs.max()), strict=True)}
-        )
+        logs = np.log(chances[best]) - self.odds.log_evidence[best]
+        logs -= outside.log_priors(rivals, self.question.study.surveys)
+        weights = dict(zip((each.name for each in rivals), np.exp(logs - logs.max()), strict=True))
+        return rivals, outside._replace(hypotheses=weights)
 
     def again(self, workers: Workers, study: Study, hypotheses: list[Hypothesis]) -> tuple[Array, bool]:
         """The probabilities of the rivals, as they stand in a part of the study; and whether they can be trusted."""

@@ -8,7 +8,8 @@ import pandas as pd
 
 from stocktss import terms
 from stocktss.results.cautions import Caution
-from stocktss.structure.data.study import Study
+from stocktss.structure.data.groupings import pieces
+from stocktss.structure.data.study import Hypothesis, Study
 from stocktss.structure.evidence import codes
 from stocktss.structure.evidence.priors import WIDTHS
 from stocktss.structure.grid.fit import TIE
@@ -23,12 +24,14 @@ UNTRUSTED = (
 OUTLIER_SIZE = math.log(30)  # a residual, as a slipped digit or unit gives
 
 
-def answer(table: pd.DataFrame, n_stocks: pd.Series, searched: bool) -> str:
+def answer(table: pd.DataFrame, n_stocks: pd.Series, searched: bool, with_odds: bool) -> str:
+    """``with_odds`` says that the user's own prior odds have a part in it."""
+    who = "These surveys and your prior odds" if with_odds else "These surveys"
     if searched:
-        return f"{_how_many(n_stocks)} {_which(table, 'grouping')}"
+        return f"{_how_many(n_stocks)} {_which(table, 'grouping', who)}"
     if len(table) == 1:
         return f"{_named(table, 0)} is the only hypothesis, so its probability says nothing."
-    which = _which(table, "hypothesis")
+    which = _which(table, "hypothesis", who)
     unsaid = 1 in n_stocks.index and "(1 stock)" not in which
     return f"{which} A single stock has {percent(n_stocks[1])}." if unsaid else which
 
@@ -37,7 +40,7 @@ def _named(table: pd.DataFrame, row: int) -> str:
     return f"{table.index[row]} ({counted(table['n_stocks'].iloc[row], 'stock')})"
 
 
-def _which(table: pd.DataFrame, noun: str) -> str:
+def _which(table: pd.DataFrame, noun: str, who: str) -> str:
     chances, leader = table["probability"].to_numpy(), _named(table, 0)
     low, high = (percent(end) for end in table[["probability", *WIDTHS]].iloc[0].agg(["min", "max"]))
     lead = percent(chances[0]) + ("" if low == high else f" ({low} to {high} with wider or narrower priors)")
@@ -45,11 +48,9 @@ def _which(table: pd.DataFrame, noun: str) -> str:
     rivals = listed([f"{_named(table, row)} at {percent(chances[row])}" for row in shown], last=" and ")
     after = f" Next {'come' if len(shown) > 1 else 'comes'} {rivals}." if shown else ""
     if chances[0] < FAIR:
-        return (
-            f"These surveys cannot tell which {noun} holds. The most probable is {leader}, at {lead}.{after}"
-        )
+        return f"{who} cannot tell which {noun} holds. The most probable is {leader}, at {lead}.{after}"
     verb = "strongly favour" if chances[0] >= STRONG else "favour"
-    return f"These surveys {verb} {leader}, with a probability of {lead}.{after}"
+    return f"{who} {verb} {leader}, with a probability of {lead}.{after}"
 
 
 def _how_many(n_stocks: pd.Series) -> str:
@@ -90,6 +91,16 @@ def unlisted_flags(stocks: pd.Series, odds: float, leader: str) -> Iterator[Caut
         )
 
 
+def unconnected_flags(study: Study, leader: Hypothesis) -> Iterator[Caution]:
+    """A mixed survey may link either of its stocks."""
+    for stock in leader.stocks:
+        own = [i for i, x in enumerate(leader.labels) if x == stock or stock in leader.mixtures.get(i, ())]
+        if len(pieces(sum(1 << i for i in own), study.neighbours)) > 1:
+            yield codes.UNCONNECTED(
+                f"under {leader.name}, no chain of neighbours joins the surveys of {stock}"
+            )
+
+
 def terms_of(groupings: pd.DataFrame) -> terms.Terms:
     """The terms of stock structure, and how to read the names of groupings if a search spelt them out."""
     name, stocks = groupings.columns[0], groupings.iloc[:, 0]
@@ -109,12 +120,8 @@ def design_in_words(study: Study) -> str:
     """What is taken for granted of the surveys' timing; empty if nothing is."""
     if study.timing and study.at_age:
         return "Timing is not used, since it does not change which year class a survey sees."
-    untimed = [name for name in study.surveys if study.timing and name not in study.timing]
-    return (
-        f"With no timing given, the start of the year is taken for {listed(untimed, last=' and ')}."
-        if untimed
-        else ""
-    )
+    untimed = listed((x for x in study.surveys if study.timing and x not in study.timing), last=" and ")
+    return untimed and f"With no timing given, the start of the year is taken for {untimed}."
 
 
 def mixture_in_words(survey: str, row: pd.Series) -> str:

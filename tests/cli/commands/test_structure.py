@@ -72,6 +72,13 @@ def test_a_real_study_s_design_reaches_the_probabilities(tmp_path, capsys):
     assert found.answer in out and found.drop_last_years(1).answer in out and "With s4:" in out
 
 
+def test_two_surveys_are_still_left_out_by_aicc(tmp_path, capsys):
+    simulate([0, 1], 10).rename_axis("year").to_csv(tmp_path / "indices.csv")
+    assert main(["structure", str(tmp_path / "indices.csv"), "--search", "--leave-one-out"]) == 0
+    out, err = capsys.readouterr()
+    assert "Without each survey, by AICc" in out and "answers by AICc alone" in err
+
+
 def test_every_check_prints_its_answer(capsys):
     assert main(["structure", INDICES, "--hypotheses", HYPOTHESES, *FEW, *CHECKS, "--only=aicc"]) == 0
     out = capsys.readouterr().out
@@ -131,6 +138,9 @@ def test_known_variances_and_named_covariates(capsys):
         (["--example", "--Q", "diagonal"], "unknown form 'diagonal'"),
         (["--example", *FEW, "--bootstrap", "1000000"], "--top"),
         ([INDICES, "--hypotheses", HYPOTHESES, "--R", "known"], "--cv"),
+        (["--example", "--timing", "Biscay=0.2", "--timing", "Biscay=0.8"], "given twice"),
+        (["--example", "--sample", "Biscay", "WS", "NS=3"], "an equals sign"),
+        (["--example", "--coast", "--only", "aicc"], "goes with --search"),
     ],
 )
 def test_bad_input_exits_with_2(options, message, capsys):

@@ -112,6 +112,7 @@ def test_a_mixed_survey_is_no_further_stock():
         ("0.4*A+0.4*B", "sum to 1"),
         ("0.4*A+B", "sum to 1"),
         ("0*A+1*B", "above zero"),
+        ("-0.2*A+1.2*B", "below zero"),
         ("0.5*A", "of two stocks"),
         ("A+A", "of two stocks"),
         ("A+B+A", "of two stocks"),
@@ -173,3 +174,30 @@ def test_neighbours_and_rules_limit_the_look_for_an_unlisted_grouping():
     assert codes(ranking.probabilities()) == codes(along)
     ruled = probabilities(indices, hypotheses("AAAB"), priors={"together": {("s0", "s3"): 0}})
     assert "A (s0), B (s1, s2) and C (s3)" in codes(ruled)["unlisted_grouping"]
+
+
+def test_the_answer_does_not_credit_the_surveys_with_what_your_odds_decide():
+    indices = simulate([0, 0, 1], process=0.4)
+    found = probabilities(indices, THREE, priors={"together": {("s0", "s2"): np.inf}})
+    assert found.answer.startswith("These surveys and your prior odds strongly favour AAA")
+    assert "fit AAB" in codes(found)["outside_disagrees"]
+    assert "outside_disagrees" not in codes(
+        probabilities(indices, THREE, priors={"together": {("s0", "s1"): 5}})
+    )
+
+
+def test_a_sample_that_denies_the_leader_gets_a_caution_and_a_strange_stock_is_refused():
+    indices = designs.mixed_survey(2, share=0, error=0.1)
+    found = probabilities(indices, CHANNEL, priors={"shares": {"channel": {"W": 90, "N": 10}}})
+    assert found.table.index[0] == "north" and "10% of its sample" in codes(found)["outside_disagrees"]
+    with pytest.raises(st.InputError, match="'Z' is missing"):
+        probabilities(indices, CHANNEL, priors={"shares": {"channel": {"W": 3, "N": 4, "Z": 500}}})
+
+
+def test_a_leader_that_is_not_connected_gets_a_caution():
+    indices = simulate([0, 0, 1], process=0.4)
+    assert (
+        "surveys of A"
+        in codes(probabilities(indices, THREE, neighbours=["s0", "s2", "s1"]))["unconnected_stock"]
+    )
+    assert "unconnected_stock" not in codes(probabilities(indices, THREE, neighbours=list(indices)))

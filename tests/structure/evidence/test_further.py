@@ -51,6 +51,16 @@ def test_each_case_is_the_study_without_those_data(indices):
     )
 
 
+def test_hypotheses_that_become_the_same_are_no_loss_of_confidence():
+    found = st.structure_probabilities(simulate([0, 0, 0, 1, 1], process=0.4), max_stocks=2, **ONE)
+    cases = found.leave_one_out(**ONE)
+    assert (
+        cases["leader"].str.contains("AAABB").all()
+        and cases["probability"].min() > 0.9 > cases["p_AAABB"].min()
+    )
+    assert cases.cautions == () and "leads in 5 of 5" in cases.answer
+
+
 def test_ages_are_weighed_again_too():
     cells, listed = make_ages.simulate([0, 0, 1], 1, n_years=9, n_ages=4).cells, hypotheses("AAA", "AAB")
     found, last = st.structure_probabilities(cells, listed, **ONE), cells["year"].max()

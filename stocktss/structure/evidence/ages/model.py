@@ -76,10 +76,8 @@ class AgeModel(EvidenceModel[AgePriors]):
         seeing = np.array([1, 4, 1]) / 6 * (1 - priors.blind)
         rules = [product_rule(contrast=Quadrature(self._contrasts, np.log(seeing)), slow=slow, white=white)]
         if priors.blind:
-            blind, none = (
-                Quadrature(np.zeros(1), np.log([priors.blind])),
-                Quadrature(white.nodes[:1], np.zeros(1)),
-            )
+            blind = Quadrature(np.zeros(1), np.log([priors.blind]))
+            none = Quadrature(white.nodes[:1], np.zeros(1))
             rules.append(product_rule(contrast=blind, slow=slow, white=none))
         return Quadrature(*map(np.concatenate, zip(*rules, strict=True)))
 

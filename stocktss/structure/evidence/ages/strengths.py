@@ -41,10 +41,8 @@ def strength_table(draws: pd.DataFrame, level: float) -> pd.DataFrame:
 
 def extremes_in_words(table: pd.DataFrame) -> str:
     """The strongest and weakest year classes of a ``strength_table``, if they are clearly not average."""
-    strong, weak = (
-        table[table["lower"] > 1].nlargest(3, "estimate"),
-        table[table["upper"] < 1].nsmallest(3, "estimate"),
-    )
+    strong = table[table["lower"] > 1].nlargest(3, "estimate")
+    weak = table[table["upper"] < 1].nsmallest(3, "estimate")
     parts = [
         f"{kind} in {listed(rows.index, last=' and ')}"
         for kind, rows in (("strongest year classes", strong), ("weakest", weak))

@@ -27,12 +27,10 @@ class Paths(NamedTuple):
 
 
 def draw_paths(question: TotalsQuestion, posterior: Posterior, hypothesis: Hypothesis, seed: int) -> Paths:
-    model, study, joint, (nodes, steps) = (
-        question.model,
-        question.study,
-        posterior.joint,
-        posterior.draw(seed),
-    )
+    model = question.model
+    study = question.study
+    joint = posterior.joint
+    nodes, steps = posterior.draw(seed)
     stocks, means, indices = {}, np.zeros((len(steps), len(nodes), 1)), {}
     for label, stock in question.stocks(hypothesis).items():
         k = joint.holder(stock.surveys)
