@@ -2,7 +2,7 @@
 
 One age's indices jump with each year class, far beyond what the priors expect, so their posteriors have several peaks.
 Each study asks whether the surveys of two neighbours see one stock. The data are not part of the project.
-It takes about half an hour on one core.
+It takes about fifteen minutes on one core.
 """
 
 import itertools
