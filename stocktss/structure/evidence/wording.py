@@ -24,7 +24,7 @@ UNTRUSTED = (
 OUTLIER_SIZE = math.log(30)  # a residual, as a slipped digit or unit gives
 
 
-def answer(table: pd.DataFrame, n_stocks: pd.Series, searched: bool, with_odds: bool) -> str:
+def answer(table: pd.DataFrame, n_stocks: pd.Series, searched: bool, with_odds: bool = False) -> str:
     """``with_odds`` says that the user's own prior odds have a part in it."""
     who = "These surveys and your prior odds" if with_odds else "These surveys"
     if searched:

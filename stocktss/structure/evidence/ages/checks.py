@@ -22,7 +22,8 @@ from stocktss.text import listed
 
 FEWEST_SHARED = 5  # year classes in which two surveys can be compared
 _DRAWS = 96
-_LEAST_TRACKING = 0.2
+_LEAST_TRACKING, _LEAST_IF_DOUBTED = 0.2, 0.3
+_DOUBTED = 0.15  # the probability of being blind; alone, even pure noise seems to track about a fifth
 _WILD_SD = 2.5
 _SURE = 0.95
 _MOST_LOCAL = 0.5  # a survey's own SD of year classes, over its stock's, beyond which it strays
@@ -124,7 +125,7 @@ def survey_cautions(by_survey: Mapping[str, AgedSurvey], surveys: pd.DataFrame) 
                 f"{name} sees year classes of its own, {survey['local']:.0%} as variable as its stock's: it may see "
                 "another stock, or a mixture"
             )
-        elif survey["tracking"] < _LEAST_TRACKING:
+        elif survey["tracking"] < (_LEAST_IF_DOUBTED if survey["p_blind"] > _DOUBTED else _LEAST_TRACKING):
             yield codes.TRACKS_NONE(
                 f"{name} hardly tracks year classes (it explains {survey['tracking']:.0%} of their changes), so it "
                 "says little of their strength, or of its stock"
