@@ -221,7 +221,7 @@ def count_connected(links: Neighbours, most: int, rng: np.random.Generator) -> A
     """The log of the number of groupings into 0, 1, ..., ``most`` connected stocks, but for a constant.
 
     Unless all are neighbours, a chain with no data finds the counts at which it stays equally long at each
-    number of stocks (Wang and Landau 2001).
+    number of stocks (Wang and Landau 2001). They are then held, and corrected by how long it does stay.
     """
     if all(link.bit_count() == len(links) for link in links):
         return log_counts_of_groupings(len(links), most)
@@ -229,15 +229,17 @@ def count_connected(links: Neighbours, most: int, rng: np.random.Generator) -> A
     blind = TotalsModel(TotalsPriors(), nothing, 1.0 * zeros, zeros, np.zeros(len(links)), np.zeros((1, 0)))
     start = start_at(blind, connected_parts(links))
     chain = GroupingChain(blind, GroupingPrior(links), np.zeros(most + 1), start, rng)
-    steps, late = 1000 * most, np.zeros(most + 1)
+    steps, visits = 2000 * most, np.ones(most + 1)
     for step in range(steps):
         if step % 8:
             chain.split_or_merge()
         else:
             chain.sweep(0)
-        chain.log_counts[len(chain.stocks)] += min(1.0, 10 * most / (step + 1))
-        late += chain.log_counts * (step >= steps // 2)
-    return late / math.ceil(steps / 2)
+        if step < steps // 4:
+            chain.log_counts[len(chain.stocks)] += min(1.0, 4 * most / (step + 1))
+        else:
+            visits[len(chain.stocks)] += 1
+    return chain.log_counts + np.log(visits)
 
 
 def best_unlisted(

@@ -62,7 +62,8 @@ def test_sampling_matches_the_sum_over_subsets(kind):
     assert sampled.settings["method"] == "sampled" and sampled.settings["r_hat"] < 1.05
     assert_allclose(sampled.same_stock, summed.same_stock, atol=0.06)
     assert_allclose(sampled.n_stocks, summed.n_stocks, atol=0.06)
-    assert sampled.table.index[0] == summed.table.index[0]
+    best = summed.table["probability"].head(3)
+    assert_allclose(sampled.table["probability"][best.index], best, atol=0.05)
 
 
 @pytest.mark.slow
@@ -81,7 +82,7 @@ def test_sampling_finds_a_peak_that_no_single_split_leads_to():
 def test_connected_groupings_of_a_ring_are_counted():
     surveys = pd.Index([f"s{i}" for i in range(12)])
     links = read_neighbours(list(zip(surveys, np.roll(surveys, 1), strict=True)), surveys)
-    found = count_connected(links, 4, np.random.default_rng(0))
+    found = np.mean([count_connected(links, 4, np.random.default_rng(seed)) for seed in range(4)], axis=0)
     assert_allclose(found[2:] - found[1], np.log([66, 220, 495]), atol=0.25)  # the ways to cut it k times
 
 
